@@ -1,0 +1,18 @@
+"""Sizes past which input is refused. Each is set above what users really bring; see docs/limits.md."""
+
+MAX_SPAN_DAYS = 15 * 366
+MAX_STEPS = 40_000_000
+MAX_ROWS = 200_000_000
+MAX_FILE_BYTES = 16 * 2**30
+MAX_WATTS = 1_000_000.0
+
+MIN_SAMPLE_PERIOD = 1
+MAX_SAMPLE_PERIOD = 3600
+MAX_COARSENESS = 5  # readings may be this many times further apart than a model's steps
+
+MAX_APPLIANCES = 100
+MAX_STATES = 20
+MAX_CYCLES = 300
+
+MAX_MODEL_BYTES = 32 * 2**20
+MAX_MODEL_NESTING = 16

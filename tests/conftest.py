@@ -1,0 +1,50 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def unavailable(reason):
+    """Skip, except in CI, where every test must run."""
+    if os.environ.get("LBM_REQUIRE_ALL"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def require():
+    def check(condition, reason):
+        if not condition:
+            unavailable(reason)
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "data").is_dir():
+        unavailable("needs the UK-DALE and REFIT excerpts in ../shared/data")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def nilmtk():
+    try:
+        import nilmtk
+    except ImportError:
+        unavailable("needs NILMTK: pip install '.[nilmtk]' on Python 3.11")
+    return nilmtk
+
+
+@pytest.fixture(scope="session")
+def hdf5_folder(shared, nilmtk, tmp_path_factory):
+    """A folder with ukdale.h5 and refit.h5. Set LBM_HDF5_DIR to use a pair that is already built."""
+    if ready := os.environ.get("LBM_HDF5_DIR"):
+        return Path(ready)
+    folder = tmp_path_factory.mktemp("hdf5")
+    subprocess.run([sys.executable, shared / "data" / "make_hdf5.py", folder], check=True, capture_output=True)
+    return folder
