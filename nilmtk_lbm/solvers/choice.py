@@ -41,7 +41,9 @@ def get_backend(solver: str | Backend) -> Backend:
 def _by_name(given: str) -> Backend:
     name = given.strip().lower()
     if name == "structured":
-        name = "clarabel"
+        from nilmtk_lbm.solvers.structured import StructuredBackend
+
+        return StructuredBackend()
 
     from nilmtk_lbm.solvers.general import CvxpyBackend, usable_solvers
 

@@ -1,0 +1,220 @@
+"""The passes over all variables that an iteration makes: measuring, aiming, finding a direction, moving.
+
+A direction is kept relative to the iterate: x moves by `x * primal`, and z by `z * (aim - primal)`. So `aim`
+is the relative change, to first order, that the direction makes in each product x * z.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nilmtk_lbm.solvers.contract import Array
+from nilmtk_lbm.solvers.structured.frontal import Factor, solve
+from nilmtk_lbm.solvers.structured.lanes import (
+    LANES,
+    inner,
+    larger,
+    largest,
+    load,
+    smaller,
+    splat,
+    store,
+    total,
+)
+from nilmtk_lbm.solvers.structured.products import (
+    groups_of,
+    locate,
+    multiply,
+    multiply_transposed,
+    read_rows,
+    subtract_from_rows,
+)
+from nilmtk_lbm.solvers.structured.staging import Staged
+
+
+class Iterate(NamedTuple):
+    x: Array
+    z: Array  # the multipliers of x >= 0
+    y: Array  # the multipliers of the rows
+    ease: Array  # 1 / (z + proximal * x)
+    row_residual: Array  # rhs - A x - softness * y
+    cost_residual: Array  # cost - A' y - z, less each simplex's multiplier
+    front_in: Array  # the rest is room to work in
+    front_out: Array
+    values: Array
+    spare: Array
+
+
+class Direction(NamedTuple):
+    aim: Array
+    primal: Array
+    y: Array
+
+
+class Measures(NamedTuple):
+    objective: float
+    bound: float  # no feasible point has a lower objective
+    primal_residual: float
+    dual_residual: float
+    products: float  # x . z
+
+
+class Reach(NamedTuple):
+    """How far a direction can go before x or z leaves the orthant, and x . z along it."""
+
+    primal: float
+    dual: float
+    by_primal: float
+    by_dual: float
+    by_both: float
+
+
+@inner
+def measure(program: Staged, now: Iterate) -> Measures:
+    """Set the residuals afresh from x, y and z. The bound is the Lagrangian's least value at y."""
+    x, z, values, residual = now.x, now.z, now.values, now.row_residual
+    linear = bound = products = worst = splat(0.0)
+    for at in range(0, len(residual), LANES):
+        store(residual, at, load(program.rhs, at))
+    for block in range(program.blocks + 1):
+        read_rows(program, block, now.y, now.front_in)
+        for group in range(*groups_of(program, block)):
+            start, size, simplex = locate(program, block, group)
+            multiply(program, group, x, start, now.front_out)
+            multiply_transposed(program, group, now.front_in, now.spare, values)
+            least, below, level = splat(np.inf), splat(0.0), splat(0.0)
+            for offset in range(0, size * LANES, LANES):
+                at = start + offset
+                reduced = load(program.cost, at) - load(values, offset)
+                least, below = smaller(least, reduced), below + smaller(reduced, 0.0)
+                store(values, offset, reduced - load(z, at))
+                level += load(x, at) * load(values, offset)
+                linear += load(x, at) * load(program.cost, at)
+                products += load(x, at) * load(z, at)
+            bound += least if simplex else below
+            level = level if simplex else splat(0.0)
+            for offset in range(0, size * LANES, LANES):
+                left = load(values, offset) - level
+                store(now.cost_residual, start + offset, left)
+                worst = larger(worst, larger(left, 0.0 - left))
+        subtract_from_rows(program, block, now.front_out, residual)
+    broken = splat(0.0)
+    for at in range(0, len(residual), LANES):
+        left, softness, y = load(residual, at), load(program.softness, at), load(now.y, at)
+        soft = smaller(softness * 1e300, 1.0)
+        linear += 0.5 * soft * left * left / (softness + (1.0 - soft))
+        broken = larger(broken, (1.0 - soft) * larger(left, 0.0 - left))
+        bound += y * (load(program.rhs, at) - 0.5 * softness * y)
+        store(residual, at, left - softness * y)
+    return Measures(total(linear), total(bound), largest(broken), largest(worst), total(products))
+
+
+@inner
+def aim_at_zero(now: Iterate, proximal: float, out: Direction) -> None:
+    """Aim as the predictor does, and set the iterate's `ease`."""
+    for at in range(0, len(now.x), LANES):
+        store(now.ease, at, 1.0 / (load(now.z, at) + proximal * load(now.x, at)))
+        store(out.aim, at, -1.0)
+
+
+@inner
+def aim_at_centre(now: Iterate, centre: float, weight: float, direction: Direction) -> None:
+    """Turn the predictor's aim into Mehrotra's: products of `centre`, allowing for the second-order term."""
+    for at in range(0, len(now.x), LANES):
+        primal = load(direction.primal, at)
+        aim = centre / (load(now.x, at) * load(now.z, at)) - 1.0 + weight * primal * (1.0 + primal)
+        store(direction.aim, at, aim)
+
+
+@inner
+def aim_at_box(
+    now: Iterate,
+    low: float,
+    high: float,
+    primal_step: float,
+    dual_step: float,
+    given: Direction,
+    out: Direction,
+) -> None:
+    """Gondzio's aim: bring the products that these steps would leave outside [low, high] back to it."""
+    for at in range(0, len(now.x), LANES):
+        product, aim, primal = load(now.x, at) * load(now.z, at), load(given.aim, at), load(given.primal, at)
+        trial = product * (1.0 + primal_step * primal) * (1.0 + dual_step * (aim - primal))
+        change = larger(smaller(larger(trial, low), high) - trial, -high)
+        store(out.aim, at, aim + change / product)
+
+
+@inner
+def find_direction(program: Staged, factor: Factor, now: Iterate, out: Direction) -> Reach:
+    """Solve Newton's equations for the aim in `out`."""
+    _right_hand_side(program, now, out)
+    solve(program, factor, out.y)
+    return _recover(program, now, out)
+
+
+@inner
+def _right_hand_side(program: Staged, now: Iterate, out: Direction) -> None:
+    """Set `out.primal` to the move that x would make if y stood still, and `out.y` to what that leaves."""
+    x, ease, values = now.x, now.ease, now.values
+    for at in range(0, len(out.y), LANES):
+        store(out.y, at, load(now.row_residual, at))
+    for block in range(program.blocks + 1):
+        for group in range(*groups_of(program, block)):
+            start, size, simplex = locate(program, block, group)
+            mass, lack = splat(0.0), splat(1.0)
+            for at in range(start, start + size * LANES, LANES):
+                primal = load(ease, at) * (load(now.z, at) * load(out.aim, at) - load(now.cost_residual, at))
+                store(out.primal, at, primal)
+                mass += load(x, at) * load(ease, at)
+                lack -= load(x, at) * (1.0 + primal)
+            level = lack / mass if simplex else splat(0.0)
+            for at in range(start, start + size * LANES, LANES):
+                primal = load(out.primal, at) + load(ease, at) * level
+                store(out.primal, at, primal)
+                store(values, at - start, load(x, at) * primal)
+            multiply(program, group, values, 0, now.front_out)
+        subtract_from_rows(program, block, now.front_out, out.y)
+
+
+@inner
+def _recover(program: Staged, now: Iterate, out: Direction) -> Reach:
+    """Add the move of x that the move of y causes."""
+    x, ease, values = now.x, now.ease, now.values
+    lowest_primal = lowest_dual = splat(-1e-30)
+    by_primal = by_dual = by_both = splat(0.0)
+    for block in range(program.blocks + 1):
+        read_rows(program, block, out.y, now.front_in)
+        for group in range(*groups_of(program, block)):
+            start, size, simplex = locate(program, block, group)
+            multiply_transposed(program, group, now.front_in, now.spare, values)
+            mass = moment = splat(0.0)
+            for at in range(start, start + size * LANES, LANES):
+                weight = load(x, at) * load(ease, at)
+                mass += weight
+                moment += weight * load(values, at - start)
+            level = moment / mass if simplex else splat(0.0)
+            for at in range(start, start + size * LANES, LANES):
+                primal = load(out.primal, at) + load(ease, at) * (load(values, at - start) - level)
+                dual, product = load(out.aim, at) - primal, load(x, at) * load(now.z, at)
+                store(out.primal, at, primal)
+                lowest_primal, lowest_dual = smaller(lowest_primal, primal), smaller(lowest_dual, dual)
+                by_primal += product * primal
+                by_dual += product * dual
+                by_both += product * primal * dual
+    return Reach(
+        1 / largest(0.0 - lowest_primal),
+        1 / largest(0.0 - lowest_dual),
+        total(by_primal),
+        total(by_dual),
+        total(by_both),
+    )
+
+
+@inner
+def move(now: Iterate, direction: Direction, primal_step: float, dual_step: float) -> None:
+    for at in range(0, len(now.x), LANES):
+        primal = load(direction.primal, at)
+        store(now.x, at, load(now.x, at) * (1.0 + primal_step * primal))
+        store(now.z, at, load(now.z, at) * (1.0 + dual_step * (load(direction.aim, at) - primal)))
+    for at in range(0, len(now.y), LANES):
+        store(now.y, at, load(now.y, at) + dual_step * load(direction.y, at))
