@@ -15,6 +15,8 @@ _HOMES = {
     "PopulationPrior": "pipeline.prior",
     "Result": "pipeline.result",
     "simulate_home": "simulate",
+    "read_meter": "io.meters",
+    "read_home": "io.meters",
     "AFHMM": "plugin",
     "AFHMM_PR": "plugin",
     "AFHMM_LBM": "plugin",

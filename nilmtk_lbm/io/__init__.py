@@ -1,0 +1,1 @@
+"""Meter files in, results out, and saved models."""

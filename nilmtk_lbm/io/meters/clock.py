@@ -1,0 +1,141 @@
+"""From the times that a file shows to UTC, and the zone in which the home's days begin."""
+
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from nilmtk_lbm.errors import DataError
+from nilmtk_lbm.io.meters.options import zone_names
+from nilmtk_lbm.io.meters.stamps import DAY, HOUR, MINUTE, MISSING, shown
+
+# One zone for each common rule of clock changes. Where several fit a file, the first is named.
+_USUAL_ZONES = (
+    "Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York", "America/Chicago", "America/Denver",
+    "America/Los_Angeles", "America/Halifax", "America/Anchorage", "Australia/Sydney", "Australia/Adelaide",
+    "Pacific/Auckland", "America/Santiago", "America/Sao_Paulo", "America/Mexico_City", "Asia/Jerusalem",
+    "Africa/Cairo",
+)  # fmt: skip
+
+
+def index_of(utc: np.ndarray, zone: tzinfo) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex((utc * 1000).view("datetime64[ns]"), tz=UTC, name="timestamp").tz_convert(zone)
+
+
+def zone_of_offsets(utc: np.ndarray, offsets: np.ndarray) -> tuple[tzinfo, str]:
+    """A zone whose clocks show the file's own times, and how it was found."""
+    if (offsets == offsets[0]).all():
+        if offsets[0] == 0:
+            return UTC, "as the file's times are UTC; give --timezone for the home's local days"
+        return timezone(timedelta(minutes=int(offsets[0]))), "the offset of the file's times"
+    order = np.argsort(utc, kind="stable")
+    changes = np.flatnonzero(np.diff(offsets[order]))[:200]
+    probes = order[np.concatenate([changes, changes + 1, np.linspace(0, len(utc) - 1, 200).astype(int)])]
+    wall = utc[probes] + offsets[probes].astype(np.int64) * MINUTE
+    names = (*_USUAL_ZONES, *zone_names().values()) if len(changes) < 200 else _USUAL_ZONES
+    for zone in map(ZoneInfo, names):
+        if np.array_equal(index_of(utc[probes], zone).tz_localize(None).as_unit("us").asi8, wall):
+            return zone, "which fits the offsets of the file's times"
+    return UTC, "as the file's offsets fit no one zone; give --timezone for the home's local days"
+
+
+def zone_of_clock_changes(wall: np.ndarray, values: np.ndarray) -> tzinfo | None:
+    """A zone whose clocks change just where times without an offset skip or repeat an hour."""
+    steps = np.diff(wall)
+    if len(steps) == 0:
+        return None
+    forward = steps if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -steps
+    back = np.flatnonzero(forward < 0)
+    repeats = (
+        wall[back[(forward[back] >= -HOUR) & (forward[back] < -HOUR // 4)]] if len(back) < 100 else wall[:0]
+    )
+    if (steps < 0).any():
+        order = np.argsort(wall, kind="stable")
+        wall, values = wall[order], values[order]
+        steps = np.diff(wall)
+    twice = np.flatnonzero(steps == 0)
+    clashes = wall[twice[np.abs(values[twice] - values[twice + 1]) > 0]]
+    usual = np.median(steps[steps > 0][:100_000]) if (steps > 0).any() else HOUR
+    skips = np.flatnonzero(
+        (steps > HOUR) & (steps <= HOUR + max(3 * usual, 2 * MINUTE)) & (steps > 1.5 * usual)
+    )
+    middles = wall[skips] + steps[skips] // 2
+    if len(clashes) > 60_000 or len(clashes) > 0.75 * np.count_nonzero(steps):
+        clashes = clashes[:0]
+    if len(repeats) + len(clashes) + len(middles) == 0:
+        return None
+    for zone in map(ZoneInfo, _USUAL_ZONES):
+        repeated = _is_repeated(repeats, zone).any() or _is_repeated(clashes, zone).sum() > len(clashes) / 2
+        if repeated or (_localize(middles, zone, True) == MISSING).any():
+            if np.count_nonzero(_both_ways(wall, zone)[0] == MISSING) <= 1:
+                return zone
+    return None
+
+
+def _localize(wall: np.ndarray, zone: tzinfo, summer: bool) -> np.ndarray:
+    index = pd.DatetimeIndex((wall * 1000).view("datetime64[ns]"))
+    return index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").as_unit("us").asi8
+
+
+def _is_repeated(wall: np.ndarray, zone: tzinfo) -> np.ndarray:
+    return _localize(wall, zone, True) != _localize(wall, zone, False)
+
+
+def _both_ways(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
+    """The earlier and the later instant at which a zone's clocks show each time; MISSING if they never do."""
+    quarter = 15 * MINUTE  # clocks change on a quarter of an hour, so one look-up serves each
+    index = wall // quarter
+    first = index.min()
+    index -= first
+    used = np.flatnonzero(np.bincount(index))
+    grid = (used + first) * quarter
+    one, other = _localize(grid, zone, True), _localize(grid, zone, False)
+    shifts = np.zeros((3, used[-1] + 1), np.int64)
+    shifts[:, used] = np.minimum(one, other) - grid, np.maximum(one, other) - grid, one == MISSING
+    early, late = wall + shifts[0][index], wall + shifts[1][index]
+    absent = shifts[2].astype(bool)[index]
+    early[absent] = late[absent] = MISSING
+    return early, late
+
+
+def to_utc(wall: np.ndarray, zone: tzinfo, notes: list[str]) -> np.ndarray:
+    """Local times, in the order of the file, as UTC. A time that cannot be placed is MISSING."""
+    if (fixed := zone.utcoffset(None)) is not None:
+        return wall - fixed // timedelta(microseconds=1)
+    early, late = _both_ways(wall, zone)
+    absent = np.flatnonzero(early == MISSING)
+    if len(np.unique(wall[absent])) > len(np.unique(wall[absent] // DAY)):
+        raise DataError(
+            f"It has readings at {shown(wall[absent[0]])}, in the hour that clocks in {zone} skipped, so its "
+            "times are not that zone's. If they are UTC, add --file-timezone UTC; for a clock that is never "
+            "changed, give its offset, such as --file-timezone +01:00."
+        )
+    if len(absent):  # one stamp, at the very moment of the change
+        early[absent] = late[absent] = _localize(wall[absent] - HOUR, zone, True) + HOUR
+        early[early < MISSING + DAY] = MISSING
+    twice = np.flatnonzero((early != late) & (early != MISSING))
+    newest_first = np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1])
+    for day in np.unique(wall[twice] // DAY):
+        rows = twice[wall[twice] // DAY == day][:: -1 if newest_first else 1]
+        second = _second_pass(wall[rows], starts_file=wall.min() == wall[rows].min(), notes=notes)
+        early[rows] = MISSING if second is None else np.where(second, late[rows], early[rows])
+    return early
+
+
+def _second_pass(wall: np.ndarray, *, starts_file: bool, notes: list[str]) -> np.ndarray | None:
+    """Which rows of a repeated hour come after the clocks went back; None if their order does not tell."""
+    steps, hour = np.diff(wall), f"The hour that the clocks repeated on {shown(wall[0])[:10]}"
+    back = np.flatnonzero(steps < 0)
+    if len(back) == 1:
+        return np.arange(len(wall)) > back[0]
+    counts = np.unique(wall, return_counts=True)[1]
+    if len(back) == 0 and counts.max() == 1:
+        if not starts_file:
+            notes.append(f"{hour} is in the file once. If the file's times are UTC, add --file-timezone UTC.")
+        return np.full(len(wall), starts_file)
+    if len(back) == 0 and counts.max() == 2:
+        notes.append(f"{hour} has each time twice; the first of each pair is taken as the earlier.")
+        return np.concatenate([[False], steps == 0])
+    notes.append(f"{hour} is left out, since the order of its rows does not tell its two passes apart.")
+    return None

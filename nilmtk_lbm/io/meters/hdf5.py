@@ -1,0 +1,170 @@
+"""One building's mains from a NILMTK data set, without NILMTK."""
+
+import io
+import pickle
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, tzinfo
+from typing import Any
+
+import numpy as np
+
+from nilmtk_lbm.errors import DataError
+from nilmtk_lbm.io.meters.options import ReadOptions, zone_named
+from nilmtk_lbm.io.meters.series import Channel, Readings, check_span
+from nilmtk_lbm.io.meters.table import check_rows, listed, quoted
+
+_LOCK = threading.Lock()  # HDF5 serves one thread at a time
+_BATCH_ROWS = 2**20
+
+
+class _Inert:
+    """Stands in for any class or function that a pickle names."""
+
+    def __init__(self, *_: Any, **__: Any) -> None: ...
+
+    def __setstate__(self, _: Any) -> None: ...
+
+    def __setitem__(self, *_: Any) -> None: ...
+
+    def __call__(self, *_: Any) -> "_Inert":
+        return self
+
+
+class _PlainUnpickler(pickle._Unpickler):  # the C unpickler lets a pickle choose how much memory to take
+    def find_class(self, module: str, name: str) -> Any:
+        return dict if (module, name) == ("collections", "OrderedDict") else _Inert
+
+
+class _PlainPickle:
+    """The pickle module as PyTables sees it while one thread reads a file: plain data only, for that thread."""
+
+    def __init__(self) -> None:
+        self._thread = threading.get_ident()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(pickle, name)
+
+    def loads(self, data: bytes, **options: Any) -> Any:
+        if threading.get_ident() != self._thread:
+            return pickle.loads(data, **options)
+        return _PlainUnpickler(io.BytesIO(data), encoding="latin1").load()
+
+
+@contextmanager
+def _open(path: str) -> Iterator[Any]:
+    """PyTables unpickles a node's attributes on sight, which would run whatever code a file holds."""
+    import tables
+
+    with _LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        before, tables.attributeset.pickle = tables.attributeset.pickle, _PlainPickle()
+        try:
+            with tables.open_file(path, "r") as file:
+                yield file
+        finally:
+            tables.attributeset.pickle = before
+
+
+def hdf5_readings(path: str, options: ReadOptions, notes: list[str]) -> Readings:
+    with _open(path) as file:
+        number, building = _building(file, options.building)
+        meters = _metadata(building).get("elec_meters", {})
+        nodes = {}
+        for meter in _chosen(meters, options.column, number):
+            place = meters[meter].get("data_location") or f"/building{number}/elec/meter{meter}"
+            place = f"/{place.strip('/')}/table"
+            if place not in file or type(node := file.get_node(place)).__name__ != "Table":
+                raise DataError(
+                    f"Meter {meter} of building {number} has no table of readings at {quoted(place)}."
+                )
+            check_rows(node.nrows)
+            nodes[f"building{number}/meter{meter}"] = node
+        channels = [_channel(name, node, notes) for name, node in nodes.items()]
+        zone, reason = _zone(options, _metadata(building), _metadata(file.root))
+    return Readings(channels, zone, reason)
+
+
+def _metadata(node: Any) -> dict[Any, Any]:
+    found = getattr(node._v_attrs, "metadata", None)
+    return found if isinstance(found, dict) else {}
+
+
+def _building(file: Any, wanted: int | None) -> tuple[int, Any]:
+    numbers = sorted(int(name[8:]) for name in file.root._v_groups if re.fullmatch(r"building\d+", name))
+    if not numbers:
+        raise DataError("It is HDF5, but not a NILMTK data set. Save its readings as CSV or Parquet.")
+    known = ", ".join(map(str, numbers))
+    if wanted is None and len(numbers) > 1:
+        raise DataError(f"It holds buildings {known}. Choose one with --building.")
+    if wanted is not None and wanted not in numbers:
+        raise DataError(f"It has no building {wanted}. Give --building one of {known}.")
+    number = numbers[0] if wanted is None else wanted
+    return number, file.get_node(f"/building{number}")
+
+
+def _chosen(meters: dict[Any, Any], columns: tuple[str, ...], building: int) -> list[Any]:
+    names = {f"meter{meter}": meter for meter in meters}
+    if columns and columns != ("mains",):
+        wanted = [
+            f"meter{part.strip().removeprefix('meter')}"
+            for name in columns
+            for part in re.split("[+,]", name)
+        ]
+        if unknown := [name for name in wanted if name not in names]:
+            raise DataError(
+                f"Building {building} has no {quoted(unknown[0])}. Give --column {listed(list(names))}."
+            )
+        return [names[name] for name in dict.fromkeys(wanted)]
+    site = [meter for meter, about in meters.items() if about.get("site_meter") and not about.get("disabled")]
+    if not site:
+        raise DataError(
+            f"Building {building} has no site meter. Choose with --column: {listed(list(names))}."
+        )
+    return site
+
+
+def _power_columns(node: Any) -> dict[str, tuple[str, int]]:
+    """Where each kind of power is: pandas keeps columns of one type together in a block."""
+    found = {}
+    for block in node.colnames:
+        labels = getattr(node.attrs, f"{block}_kind", None)
+        for position, label in enumerate(labels if isinstance(labels, list) else []):
+            if isinstance(label, tuple) and label[0] == "power":
+                found[label[1]] = block, position
+    return found
+
+
+def _channel(name: str, node: Any, notes: list[str]) -> Channel:
+    columns = _power_columns(node)
+    kind = "active" if "active" in columns else "apparent"
+    if kind not in columns:
+        raise DataError(f"{name} records neither active nor apparent power. Choose another with --column.")
+    if kind == "apparent":
+        notes.append(f"{name} records apparent power only, which is taken as watts.")
+    block, position = columns[kind]
+    unit = re.search(r"\[(\w+)", str(getattr(node.attrs, "index_kind", "")))
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6}.get(unit[1] if unit else "ns", 10**9)
+    times, values = np.empty(node.nrows, np.int64), np.empty(node.nrows)
+    for start in range(0, node.nrows, _BATCH_ROWS):
+        rows = node.read(start, start + _BATCH_ROWS)
+        part = slice(start, start + len(rows))
+        times[part] = rows["index"] // 1000 if per_second == 10**9 else rows["index"] * (10**6 // per_second)
+        values[part] = rows[block].reshape(len(rows), -1)[:, position]
+    values[np.isinf(values)] = np.nan
+    check_span(times, lambda row: f"Row {row + 1:,} of {name}")
+    return Channel(
+        name=name, times=times, values=values, unit="W" if kind == "active" else "VA", unit_from="data set"
+    )
+
+
+def _zone(options: ReadOptions, *metadata: dict[Any, Any]) -> tuple[tzinfo, str]:
+    if options.timezone:
+        return options.timezone, "as given"
+    for about in metadata:
+        if zone := zone_named(str(about.get("timezone"))):
+            return zone, "the data set's own"
+    return UTC, "as the data set names no zone; give --timezone for the home's local days"

@@ -1,0 +1,57 @@
+"""What is known of particular makers' exports, beyond what their headers say."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nilmtk_lbm.io.meters.numbers import parse_numbers
+from nilmtk_lbm.io.meters.table import Table
+from nilmtk_lbm.io.meters.units import plain
+
+_REFIT_YEARS = (1.377e9, 1.44e9)  # Unix time
+
+
+@dataclass(frozen=True)
+class Maker:
+    mains: list[str] = field(default_factory=list)
+    exported: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    cumulative: bool | None = None
+    on_change: bool = False
+
+
+def with_known_names(table: Table, notes: list[str]) -> Table:
+    """Name the columns of the data sets that are published without a header."""
+    if table.has_header or len(table.names) not in (4, 11):
+        return table
+    columns = [parse_numbers(cells).values for cells in table.sample]
+    if any(np.isnan(values).all() for values in columns[:4]):
+        return table
+    time, first, second, third = (np.nanmedian(values) for values in columns[:4])
+    if len(columns) == 4 and table.separator == " " and time > 1e9 and first <= second and 200 < third < 260:
+        notes.append("Read as UK-DALE's mains.dat: time, active power, apparent power and voltage.")
+        return replace(table, names=["timestamp", "active power (W)", "apparent power (VA)", "voltage"])
+    is_largest = np.mean(columns[1] >= np.fmax.reduce(columns[2:])) > 0.8
+    if len(columns) == 11 and _REFIT_YEARS[0] < time < _REFIT_YEARS[1] and is_largest:
+        notes.append("Read as a raw REFIT file: time, the whole house, and nine plugs.")
+        return replace(table, names=["Unix", "Aggregate", *(f"Appliance{plug}" for plug in range(1, 10))])
+    return table
+
+
+def find_maker(names: list[str]) -> Maker:
+    words = {plain(name): name for name in names}
+
+    def matching(pattern: str) -> list[str]:
+        return [name for word, name in words.items() if re.fullmatch(pattern, word)]
+
+    if "state" in words and matching("last (changed|updated)( ts)?"):  # Home Assistant
+        return Maker(on_change=True)
+    if used := matching("([abc] )?total act energy"):  # Shelly Pro EM and Pro 3EM
+        returned = matching("([abc] )?total act ret energy")
+        return Maker(used, returned, dict.fromkeys(matching(".*act (ret )?energy"), "Wh"), cumulative=False)
+    if (used := matching(r"active energy wh.*")) and "date/time utc" in words:  # Shelly EM and 3EM
+        return Maker(used[:1] if len(used) == 1 else [], matching(r"returned energy wh.*"), cumulative=False)
+    if "aggregate" in words and "appliance1" in words:  # REFIT
+        return Maker(units=dict.fromkeys(matching(r"aggregate|appliance\d"), "W"))
+    return Maker()
