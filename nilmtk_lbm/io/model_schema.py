@@ -1,0 +1,165 @@
+"""Between records and the JSON documents that docs/model-file.md describes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from nilmtk_lbm import limits
+from nilmtk_lbm.errors import ModelFileError
+from nilmtk_lbm.io import fields
+from nilmtk_lbm.model.chain import Chain
+from nilmtk_lbm.model.household import Appliance, Evidence, Household, Noise
+from nilmtk_lbm.model.names import Name
+from nilmtk_lbm.model.population import Population
+from nilmtk_lbm.model.settings import Settings, TrainingSettings, flag, name_list, number, whole_number
+
+MODEL_FORMAT, PRIOR_FORMAT = "nilmtk-lbm model", "nilmtk-lbm prior"
+VERSION = 1
+
+# Threads and progress bars belong to a machine, not to a model.
+_SAVED_SETTINGS = [key for key in Settings.parameter_names() if key not in ("n_jobs", "progress")]
+_MOST_KWH = 24 * limits.MAX_WATTS / 1000
+_GIVEN_COUNT = {"kwh": _MOST_KWH, "kwh_sd": _MOST_KWH, "minutes": 1500, "minutes_sd": 1e5}
+
+
+def model_to(household: Household, settings: Settings, keep_trees: Callable[[str], str]) -> dict[str, Any]:
+    saved = {key: getattr(settings, key) for key in _SAVED_SETTINGS}
+    if not isinstance(settings.solver, str):
+        del saved["solver"]
+    return {
+        "format": MODEL_FORMAT,
+        "version": VERSION,
+        "credit": household.credit,
+        "sample_period_seconds": household.sample_period,
+        "ac_type": household.ac_type,
+        "catalogue": household.catalogue,
+        "settings": saved,
+        "noise": asdict(household.noise),
+        "appliances": [_appliance_to(appliance, keep_trees) for appliance in household.appliances],
+    }
+
+
+def model_from(document: Any, read_trees: Callable[[Any], str]) -> tuple[Household, Settings]:
+    _check_header(document, MODEL_FORMAT)
+    required = ["format", "version", "sample_period_seconds", "appliances"]
+    fields.record(document, "the model", required, ["credit", "ac_type", "catalogue", "settings", "noise"])
+    entries = _entries(document, ["name", "chain", "population"], ["evidence"])
+    noise = fields.record(document.get("noise", {}), "noise", [], list(asdict(Noise())))
+    if document.get("ac_type") not in (None, "active", "apparent"):
+        raise ModelFileError('ac_type must be "active", "apparent" or null.')
+    if not isinstance(document.get("credit", ""), str):
+        raise ModelFileError("credit must be text.")
+    household = Household(
+        sample_period=TrainingSettings(document["sample_period_seconds"]).sample_period,
+        appliances=tuple(_appliance_from(name, entry, read_trees) for name, entry in entries.items()),
+        noise=Noise(**{key: number(f"noise.{key}", value, 0.1, 1e5) for key, value in noise.items()}),
+        ac_type=document.get("ac_type"),
+        catalogue=flag("catalogue", document.get("catalogue", False)),
+        credit=document.get("credit", ""),
+    )
+    settings = Settings(**fields.record(document.get("settings", {}), "settings", [], _SAVED_SETTINGS))
+    if not isinstance(settings.solver, str):
+        raise ModelFileError('settings.solver must be a name, such as "structured".')
+    return household, settings
+
+
+def prior_to(populations: Mapping[Name, Population]) -> dict[str, Any]:
+    entries = [{"name": name, "population": _population_to(people)} for name, people in populations.items()]
+    return {"format": PRIOR_FORMAT, "version": VERSION, "appliances": entries}
+
+
+def prior_from(document: Any) -> dict[Name, Population]:
+    _check_header(document, PRIOR_FORMAT)
+    fields.record(document, "the prior", ["format", "version", "appliances"])
+    entries = _entries(document, ["name", "population"], [])
+    return {name: _population_from(entry["population"], f"{name!r}") for name, entry in entries.items()}
+
+
+def _check_header(document: Any, wanted: str) -> None:
+    if not isinstance(document, dict) or document.get("format") != wanted:
+        raise ModelFileError(f'it does not say "format": "{wanted}". Is it the right file?')
+    if whole_number("version", document.get("version"), 1, 10**9) > VERSION:
+        raise ModelFileError(
+            f"it has format version {document['version']}, and this release reads up to {VERSION}. "
+            "Upgrade to a newer nilmtk-lbm."
+        )
+
+
+def _entries(document: dict[str, Any], required: list[str], optional: list[str]) -> dict[Name, Any]:
+    entries = fields.items(document["appliances"], "appliances", 1, limits.MAX_APPLIANCES)
+    for position, entry in enumerate(entries, start=1):
+        fields.record(entry, f"appliance {position}", required, optional)
+    return dict(zip(name_list([entry["name"] for entry in entries]), entries, strict=True))
+
+
+def _appliance_to(appliance: Appliance, keep_trees: Callable[[str], str]) -> dict[str, Any]:
+    chain = {key: np.asarray(value).tolist() for key, value in asdict(appliance.chain).items()}
+    entry = {"name": appliance.name, "chain": chain, "population": _population_to(appliance.population)}
+    if evidence := appliance.evidence:
+        entry["evidence"] = {
+            "state_trees": keep_trees(evidence.state_trees),
+            "power_trees": keep_trees(evidence.power_trees),
+            "frequency": evidence.frequency.tolist(),
+        }
+    return entry
+
+
+def _appliance_from(name: Name, entry: dict[str, Any], read_trees: Callable[[Any], str]) -> Appliance:
+    chain = _chain_from(entry["chain"], f"{name!r}: chain")
+    evidence = None
+    if entry.get("evidence") is not None:
+        where = f"{name!r}: evidence"
+        given = fields.record(entry["evidence"], where, ["state_trees", "power_trees", "frequency"])
+        frequency = fields.probabilities(given["frequency"], f"{where}.frequency", chain.size)
+        evidence = Evidence(read_trees(given["state_trees"]), read_trees(given["power_trees"]), frequency)
+    return Appliance(name, chain, _population_from(entry["population"], f"{name!r}"), evidence)
+
+
+def _chain_from(given: Any, where: str) -> Chain:
+    fields.record(given, where, ["watts", "start", "transitions"], ["watts_sd", "on_watts"])
+    size = len(fields.items(given["watts"], f"{where}.watts", 1, limits.MAX_STATES))
+    watts = fields.numbers(given["watts"], f"{where}.watts", size, 0, 2 * limits.MAX_WATTS)
+    if (watts[1:] <= watts[0]).any():
+        raise ModelFileError(f"{where}.watts must begin with the off state, which draws the least.")
+    typed = Chain.from_levels(
+        watts,
+        fields.probabilities(given["start"], f"{where}.start", size),
+        np.array(
+            [
+                fields.probabilities(row, f"{where}.transitions, each row,", size)
+                for row in fields.items(given["transitions"], f"{where}.transitions", size, size)
+            ]
+        ),
+    )
+    spread = given.get("watts_sd", typed.watts_sd.tolist())
+    return Chain(
+        watts,
+        fields.numbers(spread, f"{where}.watts_sd", size, 0, limits.MAX_WATTS),
+        typed.start,
+        typed.transitions,
+        number(f"{where}.on_watts", given.get("on_watts", typed.on_watts), 0, limits.MAX_WATTS),
+    )
+
+
+def _population_to(people: Population) -> dict[str, Any]:
+    table = {key: getattr(people, key).tolist() for key in ("probability", *_GIVEN_COUNT)}
+    return {"homes": people.homes, "days": people.days, "cycles": people.cycles.astype(int).tolist(), **table}
+
+
+def _population_from(given: Any, owner: str) -> Population:
+    where = f"{owner}: population"
+    fields.record(given, where, ["cycles", "probability", *_GIVEN_COUNT], ["homes", "days"])
+    cycles = fields.counts(given["cycles"], f"{where}.cycles", limits.MAX_CYCLES)
+    table = {
+        key: fields.numbers(given[key], f"{where}.{key}", len(cycles), 0, most)
+        for key, most in _GIVEN_COUNT.items()
+    }
+    return Population(
+        cycles=cycles,
+        probability=fields.probabilities(given["probability"], f"{where}.probability", len(cycles)),
+        homes=whole_number(f"{where}.homes", given.get("homes", 0), 0, 10**12),
+        days=whole_number(f"{where}.days", given.get("days", 0), 0, 10**12),
+        **table,
+    )

@@ -1,0 +1,48 @@
+"""Array types, and small helpers on arrays that several layers share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.int64]
+
+SMALLEST_PROBABILITY = 1e-7
+
+
+def freeze(record: Any, *fields: str) -> None:
+    """Replace these fields of a frozen dataclass by read-only float copies."""
+    for field in fields:
+        array = np.array(getattr(record, field), dtype=float, order="C")
+        array.flags.writeable = False
+        object.__setattr__(record, field, array)
+
+
+def normalised(weights: Array) -> Array:
+    """Probabilities along the last axis, none of them zero. Ones that are so already stay bit for bit."""
+    total = weights.sum(axis=-1, keepdims=True)
+    if weights.min() >= SMALLEST_PROBABILITY / 2 and np.abs(total - 1).max() < 1e-12:
+        return weights
+    floored = np.maximum(weights / np.where(total > 0, total, 1), SMALLEST_PROBABILITY)
+    return floored / floored.sum(axis=-1, keepdims=True)
+
+
+def stretches(on: Mask) -> tuple[Indices, Indices]:
+    """Where each stretch of True begins, and the index after it ends."""
+    edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def count_starts(on: Mask) -> int:
+    """How many steps are on after a step that is off."""
+    return int((on[1:] & ~on[:-1]).sum())
+
+
+def bridged(values: Array) -> Array:
+    """The values with each gap filled by a straight line; at least one must be present."""
+    present = ~np.isnan(values)
+    if present.all():
+        return values
+    return np.interp(np.arange(len(values)), np.flatnonzero(present), values[present])

@@ -1,0 +1,54 @@
+"""Everything that training learns."""
+
+from dataclasses import dataclass
+
+from nilmtk_lbm.model.arrays import Array, freeze
+from nilmtk_lbm.model.chain import Chain
+from nilmtk_lbm.model.names import Name
+from nilmtk_lbm.model.population import Population
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Two LightGBM models, as text, that read the mains around a step."""
+
+    state_trees: str  # which state the appliance is in
+    power_trees: str  # what it draws, given that it is on
+    frequency: Array  # (K,) each state's share of the training steps
+
+    def __post_init__(self) -> None:
+        freeze(self, "frequency")
+
+
+@dataclass(frozen=True, eq=False)
+class Appliance:
+    name: Name
+    chain: Chain
+    population: Population
+    evidence: Evidence | None = None
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The centres of the priors on a day's two noise scales."""
+
+    sigma_watts: float = 30.0  # sigma: the misfit's standard deviation
+    step_watts: float = 100.0  # v^2: a step of the unknown load costs its size over 2 v^2
+
+
+@dataclass(frozen=True, eq=False)
+class Household:
+    sample_period: int  # seconds
+    appliances: tuple[Appliance, ...]
+    noise: Noise = Noise()
+    ac_type: str | None = None  # "active" or "apparent", where the training mains said so
+    catalogue: bool = False  # types to choose from, not one home's appliances: solve only those asked for
+    credit: str = ""
+
+    @property
+    def step_hours(self) -> float:
+        return self.sample_period / 3600
+
+    @property
+    def names(self) -> list[Name]:
+        return [appliance.name for appliance in self.appliances]

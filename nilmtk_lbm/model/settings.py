@@ -1,0 +1,151 @@
+"""The parameters that users set, their defaults, and their checks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral, Real
+from typing import Any, Self
+
+from nilmtk_lbm import limits
+from nilmtk_lbm.errors import ParameterError, suggest
+from nilmtk_lbm.model import names
+from nilmtk_lbm.model.names import Name
+
+METHODS = ("afhmm", "pr", "bm", "lbm", "guided")
+DEFAULT_PERIOD = 120
+DEFAULT_STATES = 3
+
+
+def _choice(key: str, value: Any, known: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in known:
+        raise ParameterError(f"{key} cannot be {value!r}. {suggest(value, known)}")
+
+
+def number(key: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:  # type: ignore[operator]
+        raise ParameterError(f"{key} must be a number from {low:g} to {high:g}, not {value!r:.60}.")
+    return float(value)
+
+
+def whole_number(key: str, value: Any, low: int, high: int) -> int:
+    if not number(key, value, low, high).is_integer():
+        raise ParameterError(f"{key} must be a whole number, not {value!r}.")
+    return int(value)
+
+
+def flag(key: str, value: Any) -> bool:
+    if not (isinstance(value, Integral) or hasattr(value, "dtype")) or value not in (True, False):
+        raise ParameterError(f"{key} must be True or False, not {value!r:.60}.")
+    return bool(value)
+
+
+def name_list(given: Any) -> tuple[Name, ...]:
+    """A list of distinct appliance names; one name alone counts as a list."""
+    lone = isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], Integral)
+    if isinstance(given, str) or lone or not hasattr(given, "__iter__"):
+        given = [given]
+    found = tuple(names.checked(name) for name in given)
+    if not 1 <= len(found) <= limits.MAX_APPLIANCES:
+        raise ParameterError(f"Give from 1 to {limits.MAX_APPLIANCES} appliances, not {len(found)}.")
+    if len(set(found)) < len(found):
+        twice = next(name for name in found if found.count(name) > 1)
+        raise ParameterError(f"The appliance {twice!r} is named twice. Name a second one like ('fridge', 2).")
+    return found
+
+
+@dataclass(frozen=True)
+class _Parameters:
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        return [entry.name for entry in fields(cls)]
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        reject_unknown(changes, self.parameter_names())
+        return replace(self, **changes)
+
+    def _set(self, key: str, value: Any) -> None:
+        object.__setattr__(self, key, value)
+
+
+@dataclass(frozen=True)
+class Settings(_Parameters):
+    """How a model explains mains. docs/parameters.md describes each."""
+
+    method: str = "lbm"
+    alpha: float = 0.0
+    population_weight: float = 10.0
+    population: str = "regression"
+    decode: str = "runs"
+    max_rounds: int = 5
+    adapt: bool = False
+    appliances: tuple[Name, ...] | None = None
+    solver: Any = "structured"
+    n_jobs: int | None = 1
+    progress: Any = False
+
+    def __post_init__(self) -> None:
+        _choice("method", self.method, METHODS)
+        _choice("population", self.population, ("regression", "mixture"))
+        _choice("decode", self.decode, ("runs", "relaxed"))
+        self._set("alpha", number("alpha", self.alpha, 0, 1))
+        self._set("population_weight", number("population_weight", self.population_weight, 0, 1e4))
+        self._set("max_rounds", whole_number("max_rounds", self.max_rounds, 1, 1000))
+        self._set("adapt", flag("adapt", self.adapt))
+        if self.appliances is not None:
+            self._set("appliances", name_list(self.appliances))
+        if self.n_jobs is not None:
+            self._set("n_jobs", whole_number("n_jobs", self.n_jobs, -4096, 4096))
+        if self.n_jobs == 0:
+            raise ParameterError("n_jobs cannot be 0. Use 1 for one thread, or -1 for one per core.")
+        if not callable(self.progress):
+            self._set("progress", flag("progress", self.progress))
+
+    @property
+    def pooling(self) -> float:
+        """k = w (1 - alpha), the weight of the population's term."""
+        return 0.0 if self.method == "afhmm" else self.population_weight * (1 - self.alpha)
+
+    @property
+    def counts_cycles(self) -> bool:
+        """Whether the cycle count is a latent variable."""
+        return self.method in ("lbm", "guided") and self.pooling > 0
+
+
+@dataclass(frozen=True)
+class TrainingSettings(_Parameters):
+    sample_period: int = DEFAULT_PERIOD
+    num_of_states: int | Mapping[Name, int] = field(default=DEFAULT_STATES)
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        period = DEFAULT_PERIOD if self.sample_period is None else self.sample_period
+        low, high = limits.MIN_SAMPLE_PERIOD, limits.MAX_SAMPLE_PERIOD
+        self._set("sample_period", whole_number("sample_period (in seconds)", period, low, high))
+        self._set("seed", whole_number("seed", 0 if self.seed is None else self.seed, 0, 2**32 - 1))
+        given = self.num_of_states
+        if isinstance(given, Mapping):
+            self._set("num_of_states", {names.checked(k): _state_count(n) for k, n in given.items()})
+        else:
+            self._set("num_of_states", _state_count(given))
+
+    def states(self, appliances: list[Name]) -> dict[Name, int]:
+        """How many states each appliance gets."""
+        if not isinstance(self.num_of_states, Mapping):
+            return dict.fromkeys(appliances, self.num_of_states)
+        pairs = names.pair_up(self.num_of_states, appliances)
+        for name in self.num_of_states:
+            if name not in pairs:
+                raise ParameterError(
+                    f"num_of_states names {name!r}, which is not being trained. {suggest(name, appliances)}"
+                )
+        chosen = {found: self.num_of_states[name] for name, found in pairs.items()}
+        return {name: chosen.get(name, DEFAULT_STATES) for name in appliances}
+
+
+def _state_count(value: Any) -> int:
+    return whole_number("num_of_states", value, 2, limits.MAX_STATES)
+
+
+def reject_unknown(given: Mapping[str, Any], known: list[str]) -> None:
+    for key in given:
+        if key not in known:
+            raise ParameterError(f"There is no parameter {key!r} here. {suggest(key, known)}")

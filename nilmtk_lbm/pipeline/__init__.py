@@ -1,0 +1,1 @@
+"""Readings in, `Result` out: what the plugin, the commands and the fleet all call."""

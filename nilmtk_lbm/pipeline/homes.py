@@ -1,0 +1,88 @@
+"""From users' training frames to the arrays that training takes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nilmtk_lbm import timeline
+from nilmtk_lbm.errors import DataError, suggest
+from nilmtk_lbm.model import names
+from nilmtk_lbm.model.names import Name
+from nilmtk_lbm.model.settings import name_list
+from nilmtk_lbm.training.usage import Home
+
+MAINS = "mains"
+
+
+def frames_of(homes: Any) -> list[pd.DataFrame]:
+    """A list of homes; one frame alone is one home."""
+    frames = [homes] if isinstance(homes, pd.DataFrame) or not hasattr(homes, "__iter__") else list(homes)
+    if not frames or not all(isinstance(frame, pd.DataFrame) for frame in frames):
+        raise DataError(
+            "Training needs a list of DataFrames, one per home, each with a DatetimeIndex, a column of "
+            "watts per appliance and, if it was measured, 'mains'."
+        )
+    return frames
+
+
+def _is_mains(label: Any) -> bool:
+    return isinstance(label, str) and label.strip().casefold() == MAINS
+
+
+def columns_of(frame: pd.DataFrame) -> list[Name]:
+    labels = [label for label in frame.columns if not _is_mains(label)]
+    return list(name_list(labels)) if labels else []
+
+
+def appliances_in(frames: Sequence[pd.DataFrame]) -> list[Name]:
+    """Every appliance column, in order of first appearance."""
+    found = list(dict.fromkeys(name for frame in frames for name in columns_of(frame)))
+    if not found:
+        raise DataError("The training data has no appliance. Give each a column of watts beside 'mains'.")
+    return list(name_list(found))
+
+
+def to_home(frame: pd.DataFrame, appliances: Sequence[Name], period: int) -> Home:
+    """The home's days that have any reading, for those of `appliances` that it metered."""
+    stamps = timeline.stamps_of(frame.index, "The training data")
+    grid = timeline.Grid.covering(stamps, getattr(frame.index, "tz", None), period)
+    labels = list(frame.columns)
+
+    def days(label: Any) -> list[Any]:
+        what = f"The training column {label!r}"
+        watts = timeline.watts_of(frame.iloc[:, labels.index(label)], what)
+        timeline.check_rate(stamps[~np.isnan(watts)], period, what)
+        return grid.days(stamps, watts)
+
+    metered = {name: days(column) for name, column in names.pair_up(appliances, columns_of(frame)).items()}
+    label = next(filter(_is_mains, labels), None)
+    mains = grid.days(stamps[:0], np.empty(0)) if label is None else days(label)
+    kept = [d for d in range(len(mains)) if any(np.isfinite(x[d]).any() for x in (mains, *metered.values()))]
+    return Home([mains[d] for d in kept], {name: [x[d] for d in kept] for name, x in metered.items()})
+
+
+def to_homes(
+    frames: Sequence[pd.DataFrame], wanted: Sequence[Name] | None, period: int
+) -> tuple[list[Home], list[Name]]:
+    """Homes and their appliances: those `wanted`, synonyms included, or else every column as it is named."""
+    appliances = list(wanted or appliances_in(frames))
+    homes = [to_home(frame, wanted or columns_of(frame), period) for frame in frames]
+    for name in appliances:
+        if not any(np.isfinite(day).any() for home in homes for day in home.appliances.get(name, [])):
+            raise DataError(f"{name!r} has no readings in {_windows(frames)}. {_remedy(name, frames)}")
+    return homes, appliances
+
+
+def _windows(frames: Sequence[pd.DataFrame]) -> str:
+    spans = [f"{frame.index.min()} to {frame.index.max()}" for frame in frames if len(frame)]
+    more = f" and {len(spans) - 3} more" if len(spans) > 3 else ""
+    return f"the training data ({'; '.join(spans[:3]) or 'which is empty'}{more})"
+
+
+def _remedy(name: Name, frames: Sequence[pd.DataFrame]) -> str:
+    known = appliances_in(frames)
+    return (
+        "Leave it out, or choose a window in which it was metered." if name in known else suggest(name, known)
+    )

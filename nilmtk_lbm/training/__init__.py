@@ -1,0 +1,1 @@
+"""Learning chains, population priors, noise scales and evidence from submeters."""
