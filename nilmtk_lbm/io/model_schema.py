@@ -10,7 +10,7 @@ from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ModelFileError
 from nilmtk_lbm.io import fields
 from nilmtk_lbm.model.chain import Chain
-from nilmtk_lbm.model.household import Appliance, Evidence, Household, Noise
+from nilmtk_lbm.model.household import Accuracy, Appliance, Evidence, Household, Noise
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.population import Population
 from nilmtk_lbm.model.settings import Settings, TrainingSettings, flag, name_list, number, whole_number
@@ -45,7 +45,7 @@ def model_from(document: Any, read_trees: Callable[[Any], str]) -> tuple[Househo
     _check_header(document, MODEL_FORMAT)
     required = ["format", "version", "sample_period_seconds", "appliances"]
     fields.record(document, "the model", required, ["credit", "ac_type", "catalogue", "settings", "noise"])
-    entries = _entries(document, ["name", "chain", "population"], ["evidence"])
+    entries = _entries(document, ["name", "chain", "population"], ["evidence", "accuracy"])
     noise = fields.record(document.get("noise", {}), "noise", [], list(asdict(Noise())))
     if document.get("ac_type") not in (None, "active", "apparent"):
         raise ModelFileError('ac_type must be "active", "apparent" or null.')
@@ -103,6 +103,8 @@ def _appliance_to(appliance: Appliance, keep_trees: Callable[[str], str]) -> dic
             "power_trees": keep_trees(evidence.power_trees),
             "frequency": evidence.frequency.tolist(),
         }
+    if appliance.accuracy:
+        entry["accuracy"] = asdict(appliance.accuracy)
     return entry
 
 
@@ -114,7 +116,19 @@ def _appliance_from(name: Name, entry: dict[str, Any], read_trees: Callable[[Any
         given = fields.record(entry["evidence"], where, ["state_trees", "power_trees", "frequency"])
         frequency = fields.probabilities(given["frequency"], f"{where}.frequency", chain.size)
         evidence = Evidence(read_trees(given["state_trees"]), read_trees(given["power_trees"]), frequency)
-    return Appliance(name, chain, _population_from(entry["population"], f"{name!r}"), evidence)
+    accuracy = _accuracy_from(entry.get("accuracy"), f"{name!r}: accuracy")
+    return Appliance(name, chain, _population_from(entry["population"], f"{name!r}"), evidence, accuracy)
+
+
+def _accuracy_from(given: Any, where: str) -> Accuracy | None:
+    if given is None:
+        return None
+    fields.record(given, where, ["energy_error", "f1", "homes", "days"])
+    return Accuracy(
+        number(f"{where}.energy_error", given["energy_error"], 0, 1e6),
+        number(f"{where}.f1", given["f1"], 0, 1),
+        *(whole_number(f"{where}.{key}", given[key], 1, 10**12) for key in ("homes", "days")),
+    )
 
 
 def _chain_from(given: Any, where: str) -> Chain:

@@ -20,12 +20,23 @@ class Evidence:
         freeze(self, "frequency")
 
 
+@dataclass(frozen=True)
+class Accuracy:
+    """How well an appliance was found in homes that were left out of training."""
+
+    energy_error: float  # summed absolute error in daily kWh, over summed true kWh
+    f1: float  # of on and off, step by step
+    homes: int
+    days: int
+
+
 @dataclass(frozen=True, eq=False)
 class Appliance:
     name: Name
     chain: Chain
     population: Population
     evidence: Evidence | None = None
+    accuracy: Accuracy | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """`Model`: train on submeters, then explain any home's mains."""
 
-from dataclasses import replace
+from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ from nilmtk_lbm.inference.day import DayExplainer
 from nilmtk_lbm.io import model_file
 from nilmtk_lbm.model import names
 from nilmtk_lbm.model.arrays import Array
-from nilmtk_lbm.model.household import Household
+from nilmtk_lbm.model.household import Accuracy, Household
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.settings import Settings, TrainingSettings, reject_unknown
 from nilmtk_lbm.pipeline.days import map_days
@@ -140,6 +140,18 @@ class Model:
     def prior(self) -> PopulationPrior:
         """The population prior of the reported appliances."""
         return PopulationPrior({a.name: a.population for a in self._shown().appliances})
+
+    @property
+    def accuracy(self) -> pd.DataFrame:
+        """Each appliance's errors in homes left out of training; NaN where they were not measured."""
+        rows = [asdict(a.accuracy) if a.accuracy else {} for a in self._shown().appliances]
+        index = pd.Index(self.appliances, name="appliance", tupleize_cols=False)
+        return pd.DataFrame(rows, index, [field.name for field in fields(Accuracy)], dtype=float)
+
+    @property
+    def credit(self) -> str:
+        """Whose data the model was trained on, if its file says."""
+        return self._household.credit
 
     def summary(self) -> pd.DataFrame:
         """A row per appliance: its states' watts, and the population's mean day."""
