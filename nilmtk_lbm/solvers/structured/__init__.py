@@ -1,6 +1,7 @@
 """A primal-dual interior-point back end that works along the day, a step at a time. See docs/solver.md."""
 
 from dataclasses import dataclass
+from math import inf
 from time import perf_counter
 
 import numpy as np
@@ -8,53 +9,83 @@ import numpy as np
 from nilmtk_lbm.solvers.contract import OPTIMAL, Problem, Solution
 from nilmtk_lbm.solvers.structured.frontal import Factor, make_factor
 from nilmtk_lbm.solvers.structured.lanes import LANES
-from nilmtk_lbm.solvers.structured.method import Settings, iterate
+from nilmtk_lbm.solvers.structured.method import Tactics, iterate
 from nilmtk_lbm.solvers.structured.newton import Direction, Iterate
 from nilmtk_lbm.solvers.structured.staging import Staged, Staging, aligned
+
+# Steps through the boundary and clips the few variables that cross it. This halves the iterations, but
+# has no theory behind it, so the textbook method stands behind it.
+BOLD = Tactics(
+    iterations=100,
+    patience=12,
+    overshoot=8.0,
+    least_primal=0.2,
+    least_dual=0.3,
+    most=30.0,
+    second_order_cap=10.0,
+    centring_power=5.0,
+    proximal=1e-6,
+    inflation=1e-15,
+)
+CAUTIOUS = BOLD._replace(
+    iterations=500,
+    patience=50,
+    overshoot=0.9,
+    least_primal=0.0,
+    least_dual=0.0,
+    most=inf,
+    second_order_cap=inf,
+    centring_power=3.0,
+)
 
 
 @dataclass(frozen=True)
 class StructuredBackend:
+    """Tries each of `attempts` from a fresh start, until one converges."""
+
     name: str = "structured"
-    settings: Settings = Settings()
+    attempts: tuple[Tactics, ...] = (BOLD, CAUTIOUS)
 
     def solve(self, problem: Problem) -> Solution:
-        began = perf_counter()
+        began, iterations = perf_counter(), 0
         staging = Staging(problem)
         program = staging.staged()
         factor = make_factor(program)
-        now = _start(staging, program, factor)
-        directions = [
-            Direction(staging.variables(), staging.variables(), aligned(len(now.y))) for _ in range(2)
-        ]
-        iterations, found = iterate(program, factor, now, *directions, self.settings)
-        point = staging.point(now.x)
-        objective = problem.objective(point)
-        gap = (objective - found.bound) / max(1, abs(objective))
-        solved = abs(gap) <= 2 * self.settings.gap and found.primal_residual <= self.settings.residual
-        status = OPTIMAL if solved else "stalled"
+        direction = Direction(staging.variables(), staging.variables(), aligned(len(program.rhs)))
+        for tactics in self.attempts:
+            now = _start(staging, program, factor)
+            made, converged, found = iterate(program, factor, now, direction, tactics)
+            iterations += made
+            if converged:
+                break
+        point = staging.point(now.x) if converged else None
+        objective = found.objective if point is None else problem.objective(point)
         return Solution(
-            status,
-            point,
-            objective,
-            gap,
-            found.primal_residual,
-            found.dual_residual,
-            iterations,
-            perf_counter() - began,
+            status=OPTIMAL if converged else "not converged",
+            point=point,
+            objective=objective,
+            gap=(objective - found.bound) / max(1, abs(objective)),
+            primal_residual=found.primal_residual,
+            dual_residual=found.dual_residual,
+            iterations=iterations,
+            seconds=perf_counter() - began,
         )
 
 
 def _start(staging: Staging, program: Staged, factor: Factor) -> Iterate:
+    """Appliances mostly off, and z the cost above each group's least, plus enough to centre it."""
     x, z, ease, cost_residual = (staging.variables() for _ in range(4))
-    by_step, counts = staging.split(x)
+    z[:] = program.cost
+    (x_steps, x_counts), (z_steps, z_counts) = staging.split(x), staging.split(z)
     for first, end in zip(staging.firsts[:-2], staging.firsts[1:], strict=False):
-        by_step[:, first:end] = 0.3 / (end - first)
-        by_step[:, first] += 0.7
-    by_step[:, -3], by_step[:, -2:] = 0.1, 0.05
-    for weights in counts.values():
+        x_steps[:, first:end] = 0.3 / (end - first)
+        x_steps[:, first] += 0.7
+        z_steps[:, first:end] -= z_steps[:, first:end].min(axis=1, keepdims=True)
+    x_steps[:, -3], x_steps[:, -2:] = 0.3, 0.05
+    for i, weights in x_counts.items():
         weights[:] = 1 / len(weights)
-    np.divide(1.0, x, out=z)
+        z_counts[i] -= z_counts[i].min()
+    z += max(z.mean() / 150, 1e-6) / x
     rows, front = len(program.rhs), len(program.kinds) * LANES
     room = map(aligned, (front, front, len(factor.weights), len(factor.spare)))
     return Iterate(x, z, aligned(rows), ease, aligned(rows), cost_residual, *room)

@@ -1,16 +1,15 @@
-"""The interior-point iteration: Mehrotra's predictor and corrector, then Gondzio's correctors."""
+"""The interior-point iteration: Mehrotra's predictor and corrector, with steps that may be clipped."""
 
+from math import inf, isfinite
 from typing import NamedTuple
 
 from nilmtk_lbm.model.jit import kernel
 from nilmtk_lbm.solvers.structured.frontal import Factor, factorise
-from nilmtk_lbm.solvers.structured.lanes import inlined
 from nilmtk_lbm.solvers.structured.newton import (
     Direction,
     Iterate,
     Measures,
-    Reach,
-    aim_at_box,
+    Stride,
     aim_at_centre,
     aim_at_zero,
     find_direction,
@@ -19,52 +18,59 @@ from nilmtk_lbm.solvers.structured.newton import (
 )
 from nilmtk_lbm.solvers.structured.staging import Staged
 
-
-class Settings(NamedTuple):
-    gap: float = 1e-6
-    residual: float = 1e-7
-    iterations: int = 200
-    proximal: float = 1e-8
-    inflation: float = 1e-15
-    correctors: int = 2
+GAP = 1e-6  # relative to max(1, |objective|)
+RESIDUAL = 1e-7
 
 
-@inlined
-def _steps(reach: Reach) -> tuple[float, float]:
-    return min(1.0, reach.primal), min(1.0, reach.dual)
+class Tactics(NamedTuple):
+    """How one attempt goes about it."""
+
+    iterations: int
+    patience: int  # give up after this many iterations with no new smallest gap
+    overshoot: float  # a step is at most this many times the distance to the boundary
+    least_primal: float  # the least and the most by which a step multiplies any one variable
+    least_dual: float
+    most: float
+    second_order_cap: float
+    centring_power: float
+    proximal: float  # added to z / x, in units of the objective per variable
+    inflation: float  # added to the diagonal of A D A', relative to it
 
 
 @kernel(_nrt=False)
 def iterate(
-    program: Staged, factor: Factor, now: Iterate, best: Direction, trial: Direction, settings: Settings
-) -> tuple[int, Measures]:
-    iteration = 0
+    program: Staged, factor: Factor, now: Iterate, direction: Direction, tactics: Tactics
+) -> tuple[int, bool, Measures]:
+    """Improve `now` in place. Returns the iterations made, whether it converged, and the last measures."""
+    iteration, best_iteration, best_gap, size = 0, 0, inf, len(now.x)
     while True:
         found = measure(program, now)
-        gap = abs(found.objective - found.bound) / max(1.0, abs(found.objective))
-        if (
-            not (gap > settings.gap or found.primal_residual > settings.residual)
-            or iteration == settings.iterations
-        ):
-            return iteration, found
+        gap, scale = found.objective - found.bound, max(1.0, abs(found.objective))
+        if gap <= GAP * scale and found.primal_residual <= RESIDUAL and found.dual_residual <= RESIDUAL:
+            return iteration, isfinite(gap), found
+        if gap < best_gap:
+            best_iteration, best_gap = iteration, gap
+        if not isfinite(gap) or iteration in (tactics.iterations, best_iteration + tactics.patience):
+            return iteration, False, found
         iteration += 1
-        aim_at_zero(now, settings.proximal, best)
-        factorise(program, factor, now.x, now.ease, 1 + settings.inflation)
-        reach = find_direction(program, factor, now, best)
-        primal, dual = _steps(reach)
+
+        aim_at_zero(now, tactics.proximal * scale / size, direction)
+        factorise(program, factor, now.x, now.ease, 1 + tactics.inflation)
+        reach = find_direction(program, factor, now, direction)
+        primal, dual = min(1.0, reach.primal), min(1.0, reach.dual)
         change = primal * reach.by_primal + dual * reach.by_dual + primal * dual * reach.by_both
-        centre = min(1.0, max(0.0, 1 + change / found.products)) ** 3 * found.products / len(now.x)
-        aim_at_centre(now, centre, 1.0, best)
-        reach = find_direction(program, factor, now, best)
-        for _ in range(settings.correctors):
-            primal, dual = _steps(reach)
-            if min(primal, dual) > 0.9:
-                break
-            aim_at_box(
-                now, 0.1 * centre, 10 * centre, min(1.0, primal + 0.2), min(1.0, dual + 0.2), best, trial
-            )
-            further = find_direction(program, factor, now, trial)
-            if not min(1.0, further.primal) + min(1.0, further.dual) > primal + dual:
-                break
-            best, trial, reach = trial, best, further
-        move(now, best, min(1.0, 0.99 * reach.primal), min(1.0, 0.99 * reach.dual))
+        centring = min(1.0, max(0.0, 1 + change / found.products)) ** tactics.centring_power
+        # Aiming far below the tolerance would only spoil the conditioning.
+        products = max(centring * found.products, min(found.products / 2, GAP * scale / 10))
+
+        aim_at_centre(now, products / size, tactics.second_order_cap, direction)
+        reach = find_direction(program, factor, now, direction)
+        # Where the whole step nearly fits, clipping gets out of its way.
+        room = max(1e-3, 1 - min(reach.primal, reach.dual))
+        move(
+            program,
+            now,
+            direction,
+            Stride(min(1.0, tactics.overshoot * reach.primal), min(room, tactics.least_primal), tactics.most),
+            Stride(min(1.0, tactics.overshoot * reach.dual), min(room, tactics.least_dual), tactics.most),
+        )

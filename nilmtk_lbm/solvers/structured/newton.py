@@ -4,7 +4,7 @@ A direction is kept relative to the iterate: x moves by `x * primal`, and z by `
 is the relative change, to first order, that the direction makes in each product x * z.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from nilmtk_lbm.solvers.contract import Array
 from nilmtk_lbm.solvers.structured.frontal import Factor, solve
 from nilmtk_lbm.solvers.structured.lanes import (
     LANES,
+    inlined,
     inner,
     larger,
     largest,
@@ -52,10 +53,10 @@ class Direction(NamedTuple):
 
 
 class Measures(NamedTuple):
-    objective: float
+    objective: float  # with each broken row charged at its multiplier
     bound: float  # no feasible point has a lower objective
     primal_residual: float
-    dual_residual: float
+    dual_residual: float  # relative to the largest reduced cost, or to 1
     products: float  # x . z
 
 
@@ -69,11 +70,20 @@ class Reach(NamedTuple):
     by_both: float
 
 
+class Stride(NamedTuple):
+    """A step's length, and the least and the most by which it may multiply any one variable."""
+
+    length: float
+    least: float
+    most: float
+
+
 @inner
 def measure(program: Staged, now: Iterate) -> Measures:
     """Set the residuals afresh from x, y and z. The bound is the Lagrangian's least value at y."""
     x, z, values, residual = now.x, now.z, now.values, now.row_residual
     linear = bound = products = worst = splat(0.0)
+    largest_term = splat(1.0)
     for at in range(0, len(residual), LANES):
         store(residual, at, load(program.rhs, at))
     for block in range(program.blocks + 1):
@@ -88,6 +98,7 @@ def measure(program: Staged, now: Iterate) -> Measures:
                 reduced = load(program.cost, at) - load(values, offset)
                 least, below = smaller(least, reduced), below + smaller(reduced, 0.0)
                 store(values, offset, reduced - load(z, at))
+                largest_term = larger(largest_term, _magnitude(reduced))
                 level += load(x, at) * load(values, offset)
                 linear += load(x, at) * load(program.cost, at)
                 products += load(x, at) * load(z, at)
@@ -96,17 +107,26 @@ def measure(program: Staged, now: Iterate) -> Measures:
             for offset in range(0, size * LANES, LANES):
                 left = load(values, offset) - level
                 store(now.cost_residual, start + offset, left)
-                worst = larger(worst, larger(left, 0.0 - left))
+                worst = larger(worst, _magnitude(left))
         subtract_from_rows(program, block, now.front_out, residual)
     broken = splat(0.0)
     for at in range(0, len(residual), LANES):
         left, softness, y = load(residual, at), load(program.softness, at), load(now.y, at)
-        soft = smaller(softness * 1e300, 1.0)
+        soft = smaller(softness * 1e300, 1.0)  # 1 on soft rows, 0 on the rest
         linear += 0.5 * soft * left * left / (softness + (1.0 - soft))
-        broken = larger(broken, (1.0 - soft) * larger(left, 0.0 - left))
+        miss = (1.0 - soft) * _magnitude(left)
+        linear += miss * _magnitude(y)
+        broken = larger(broken, miss)
         bound += y * (load(program.rhs, at) - 0.5 * softness * y)
         store(residual, at, left - softness * y)
-    return Measures(total(linear), total(bound), largest(broken), largest(worst), total(products))
+    return Measures(
+        total(linear), total(bound), largest(broken), largest(worst) / largest(largest_term), total(products)
+    )
+
+
+@inlined
+def _magnitude(vector: Any) -> Any:
+    return larger(vector, 0.0 - vector)
 
 
 @inner
@@ -118,30 +138,12 @@ def aim_at_zero(now: Iterate, proximal: float, out: Direction) -> None:
 
 
 @inner
-def aim_at_centre(now: Iterate, centre: float, weight: float, direction: Direction) -> None:
-    """Turn the predictor's aim into Mehrotra's: products of `centre`, allowing for the second-order term."""
+def aim_at_centre(now: Iterate, centre: float, cap: float, direction: Direction) -> None:
+    """Turn the predictor's aim into the corrector's: products of `centre`, allowing for second order."""
     for at in range(0, len(now.x), LANES):
         primal = load(direction.primal, at)
-        aim = centre / (load(now.x, at) * load(now.z, at)) - 1.0 + weight * primal * (1.0 + primal)
-        store(direction.aim, at, aim)
-
-
-@inner
-def aim_at_box(
-    now: Iterate,
-    low: float,
-    high: float,
-    primal_step: float,
-    dual_step: float,
-    given: Direction,
-    out: Direction,
-) -> None:
-    """Gondzio's aim: bring the products that these steps would leave outside [low, high] back to it."""
-    for at in range(0, len(now.x), LANES):
-        product, aim, primal = load(now.x, at) * load(now.z, at), load(given.aim, at), load(given.primal, at)
-        trial = product * (1.0 + primal_step * primal) * (1.0 + dual_step * (aim - primal))
-        change = larger(smaller(larger(trial, low), high) - trial, -high)
-        store(out.aim, at, aim + change / product)
+        second_order = smaller(primal * (1.0 + primal), cap)
+        store(direction.aim, at, centre / (load(now.x, at) * load(now.z, at)) - 1.0 + second_order)
 
 
 @inner
@@ -161,12 +163,12 @@ def _right_hand_side(program: Staged, now: Iterate, out: Direction) -> None:
     for block in range(program.blocks + 1):
         for group in range(*groups_of(program, block)):
             start, size, simplex = locate(program, block, group)
-            mass, lack = splat(0.0), splat(1.0)
+            mass = lack = splat(0.0)
             for at in range(start, start + size * LANES, LANES):
                 primal = load(ease, at) * (load(now.z, at) * load(out.aim, at) - load(now.cost_residual, at))
                 store(out.primal, at, primal)
                 mass += load(x, at) * load(ease, at)
-                lack -= load(x, at) * (1.0 + primal)
+                lack -= load(x, at) * primal
             level = lack / mass if simplex else splat(0.0)
             for at in range(start, start + size * LANES, LANES):
                 primal = load(out.primal, at) + load(ease, at) * level
@@ -211,10 +213,26 @@ def _recover(program: Staged, now: Iterate, out: Direction) -> Reach:
 
 
 @inner
-def move(now: Iterate, direction: Direction, primal_step: float, dual_step: float) -> None:
-    for at in range(0, len(now.x), LANES):
-        primal = load(direction.primal, at)
-        store(now.x, at, load(now.x, at) * (1.0 + primal_step * primal))
-        store(now.z, at, load(now.z, at) * (1.0 + dual_step * (load(direction.aim, at) - primal)))
+def move(program: Staged, now: Iterate, direction: Direction, primal: Stride, dual: Stride) -> None:
+    """Take the step, and scale each simplex back to a sum of 1."""
+    x, z = now.x, now.z
+    for block in range(program.blocks + 1):
+        for group in range(*groups_of(program, block)):
+            start, size, simplex = locate(program, block, group)
+            mass = splat(0.0)
+            for at in range(start, start + size * LANES, LANES):
+                change = load(direction.primal, at)
+                store(x, at, load(x, at) * _ratio(primal, change))
+                store(z, at, load(z, at) * _ratio(dual, load(direction.aim, at) - change))
+                mass += load(x, at)
+            if simplex:
+                share = 1.0 / mass
+                for at in range(start, start + size * LANES, LANES):
+                    store(x, at, load(x, at) * share)
     for at in range(0, len(now.y), LANES):
-        store(now.y, at, load(now.y, at) + dual_step * load(direction.y, at))
+        store(now.y, at, load(now.y, at) + dual.length * load(direction.y, at))
+
+
+@inlined
+def _ratio(stride: Stride, change: Any) -> Any:
+    return smaller(larger(1.0 + stride.length * change, stride.least), stride.most)
