@@ -128,7 +128,7 @@ def chunks_in(mains: Any, appliances: Any) -> list[Chunk]:
             f"Each list needs one frame per home, but there are {sizes}. Where a home lacks a meter, "
             "put None or a frame of NaN in its place."
         )
-    return [_chunk(dict(zip(lists, frames, strict=True))) for frames in zip(*lists.values(), strict=True)]
+    return [chunk_of(dict(zip(lists, frames, strict=True))) for frames in zip(*lists.values(), strict=True)]
 
 
 def _pairs(appliances: Any) -> list[tuple[Name, Any]]:
@@ -153,7 +153,7 @@ def _listed(frames: Any, what: str) -> list[Any]:
     return [] if frames is None else list(frames)
 
 
-def _chunk(frames: Mapping[Name, Any]) -> Chunk:
+def chunk_of(frames: Mapping[Name, Any]) -> Chunk:
     meters: dict[Name, pd.Series] = {}
     ac_type = None
     for name, frame in frames.items():

@@ -5,16 +5,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import pandas as pd
+from nilmtk import ElecMeter, MeterGroup
 from nilmtk.disaggregate import Disaggregator
 
 from nilmtk_lbm import timeline
-from nilmtk_lbm.errors import DataError, LBMError, warn
+from nilmtk_lbm.errors import DataError, LBMError, ParameterError, warn
+from nilmtk_lbm.io import datasets
 from nilmtk_lbm.model import names
 from nilmtk_lbm.model.names import Name
+from nilmtk_lbm.model.settings import TrainingSettings, name_list
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result, on_own_index
-from nilmtk_lbm.plugin.chunks import TrainingSet, chunks_in, names_in
+from nilmtk_lbm.plugin.chunks import TrainingSet, chunk_of, chunks_in, names_in
 from nilmtk_lbm.plugin.options import read_options
+from nilmtk_lbm.plugin.store import site_meters, writer
 
 
 class NotTrainedError(LBMError, RuntimeError):
@@ -30,6 +34,7 @@ class _Melder(Disaggregator):
         options = self._options = read_options(params, keywords, self._METHODS)
         self._data = TrainingSet()
         self._model: Model | None = None
+        self._choices: list[tuple[int, dict[Name, str]]] = []
         self._sample_period: int | None = options.training.get("sample_period")
         # NILMTK's API reads these.
         self.chunk_wise_training = options.chunk_wise
@@ -51,6 +56,41 @@ class _Melder(Disaggregator):
             self._adopt(self._fitted(self._data, self._sample_period), save=True)
         assert self._model is not None
         return self._model
+
+    @property
+    def meters(self) -> pd.DataFrame:
+        """Which meter `train` took for each appliance: a row per building."""
+        buildings = pd.Index([building for building, _ in self._choices], name="building")
+        return pd.DataFrame([used for _, used in self._choices], buildings)
+
+    def train(
+        self, metergroup: Any, appliances: Sequence[Name] | None = None, sample_period: int | None = None
+    ) -> None:
+        """Train afresh on a `MeterGroup`, or a list of them, within their data sets' windows.
+
+        Parameters
+        ----------
+        metergroup : MeterGroup or list of MeterGroup
+            A home may lack mains, or some of the appliances.
+        appliances : list, optional
+            By default the `appliances` parameter; or else kettle, fridge, washing machine, dish washer and
+            microwave, where present.
+        sample_period : int, optional
+            Seconds; by default the `sample_period` parameter, or else 120.
+        """
+        wanted = self._options.appliances if appliances is None else name_list(appliances)
+        if self._keeps_its_model(wanted):
+            return
+        given = self._options.training.get("sample_period") if sample_period is None else sample_period
+        period = TrainingSettings(given).sample_period  # type: ignore[arg-type]
+        frames = list(datasets.group_frames(metergroup, wanted, period, mains=True))
+        present = [name for name in datasets.USUAL_APPLIANCES if any(name in frame for frame in frames)]
+        chunks = [chunk_of(dict(frame.items())) for frame in frames]
+        data = TrainingSet().extended(list(wanted or present), chunks)
+        model = self._fitted(data, period)
+        self._data, self._sample_period, self.load_model_path = data, period, None
+        self._choices = [(frame.attrs["building"], frame.attrs["meters"]) for frame in frames]
+        self._adopt(model, save=True)
 
     def partial_fit(
         self, train_mains: Any, train_appliances: Any, current_epoch: int | None = None, **load_kwargs: Any
@@ -87,8 +127,41 @@ class _Melder(Disaggregator):
             raise DataError("disaggregate_chunk takes a frame of mains, or a list of them, in watts.")
         return [self.disaggregate_chunk(frame) for frame in frames]
 
+    def disaggregate(self, mains: Any, output_datastore: Any, sample_period: int | None = None) -> Result:
+        """Disaggregate a mains meter into a data set that `nilmtk.DataSet` opens.
+
+        Parameters
+        ----------
+        mains : ElecMeter or MeterGroup
+            As `elec.mains()` gives it.
+        output_datastore : DataStore or path
+            Open for writing. It may already hold other buildings. Each estimate gets the number of this
+            building's own meter for the appliance, so that `nilmtk.metrics` can pair them.
+        sample_period : int, optional
+            If given, it must be the model's.
+        """
+        if sample_period not in (None, period := self.model.sample_period):
+            raise ParameterError(
+                f"The model works in steps of {period} s, not {sample_period!r}. Leave sample_period out, "
+                "or train with it."
+            )
+        site = site_meters(mains)
+        with writer(output_datastore, site, self.MODEL_NAME) as write:
+            readings = datasets.load_power(site, period)
+            if not readings.notna().any():
+                window = site.meters[0].store.window
+                raise DataError(
+                    f"The mains of building {site.building()} has no readings from "
+                    f"{window.start or 'the start'} to {window.end or 'the end'}. Check the window."
+                )
+            result = self.explain(readings)
+            write(result, readings.name[1])
+        return result
+
     def explain(self, mains: Any, **parameters: Any) -> Result:
-        """As `Model.explain`: power, the unknown load and the daily table."""
+        """As `Model.explain`: power, the unknown load and the daily table. `mains` may also be a meter."""
+        if isinstance(mains, ElecMeter | MeterGroup):
+            mains = datasets.load_power(site_meters(mains), self.model.sample_period)
         return self.model.explain(mains, **parameters)
 
     def save_model(self, folder_name: str | os.PathLike[str]) -> None:
@@ -98,7 +171,7 @@ class _Melder(Disaggregator):
     def load_model(self, folder_name: str | os.PathLike[str]) -> None:
         """Replace the model by a saved one. It runs with this class's method and parameters."""
         self._adopt(Model.load(folder_name, **self._options.solving))
-        self._data, self.load_model_path = TrainingSet(), os.fspath(folder_name)
+        self._data, self._choices, self.load_model_path = TrainingSet(), [], os.fspath(folder_name)
 
     def __repr__(self) -> str:
         state = "not trained" if self._model is None else ", ".join(map(names.label, self._model.appliances))
