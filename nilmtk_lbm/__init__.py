@@ -15,6 +15,7 @@ _HOMES = {
     "PopulationPrior": "pipeline.prior",
     "Result": "pipeline.result",
     "simulate_home": "simulate",
+    "write_report": "report",
     "read_meter": "io.meters",
     "read_home": "io.meters",
     "AFHMM": "plugin",

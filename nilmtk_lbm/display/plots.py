@@ -97,20 +97,20 @@ def plot_priors(household: Household, pooling: float = 1.0) -> Figure:
 
 
 def _draw_priors(axes: Axes, priors: Mapping[str, Mixture], statistic: int) -> None:
-    """Each prior's probability in equal bins, of which the first holds all that is at or under zero."""
+    """Each prior's probability in equal bins. The survey's days without use may run off the top."""
     top = max(prior.quantiles(statistic, np.array([0.99]))[0] for prior in priors.values())
-    if statistic == CYCLES:
-        edges = np.arange(np.ceil(top) + 2) - 0.5
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    else:
-        edges = np.linspace(0, max(top, 0.01), 61)
+    counted = statistic == CYCLES
+    edges = np.arange(np.ceil(top) + 2) - 0.5 if counted else np.linspace(0, max(top, 0.01), 61)
     shown = edges * (60 if statistic == DURATION else 1)
-    for name, prior in priors.items():
-        mass = np.diff(prior.below(statistic, edges[1:]), prepend=0)
-        if name == "population":
-            axes.stairs(mass, shown, fill=True, alpha=0.45, **_PRIORS[name])
-        else:
-            dots = {"marker": "o", "markersize": 3} if statistic == CYCLES else {}
-            axes.plot((shown[1:] + shown[:-1]) / 2, mass, **_PRIORS[name], **dots)
-    axes.set(xlim=(shown[0], shown[-1]), ylim=(0, None), yticks=[])
+    masses = {name: np.diff(prior.below(statistic, edges)) for name, prior in priors.items()}
+    masses["population"][0] = idle = priors["population"].below(statistic, edges[1:2])[0]
+    axes.stairs(masses["population"], shown, fill=True, alpha=0.45, **_PRIORS["population"])
+    dots: dict[str, Any] = {"marker": "o", "markersize": 3} if counted else {}
+    for name in ("induced", "melded"):
+        axes.plot((shown[1:] + shown[:-1]) / 2, masses[name], **_PRIORS[name], **dots)
+    height = 1.15 * max(0.01, *(mass[0 if counted else 1 :].max() for mass in masses.values()))
+    if idle > height:
+        axes.text(0.03, 0.99, f"{idle:.0%} of days", va="top", size="x-small", transform=axes.transAxes)
+    axes.set(xlim=(shown[0], shown[-1]), ylim=(0, height), yticks=[])
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=counted, steps=[1, 2, 5, 10]))
     axes.spines[["top", "right", "left"]].set_visible(False)
