@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.io.meters import columns, power, series, units
+from nilmtk_lbm.io.meters import power, series, units
 from nilmtk_lbm.io.meters.clock import index_of
 from nilmtk_lbm.io.meters.meter import Meter
+from nilmtk_lbm.io.meters.names import find_names, named_mains
 from nilmtk_lbm.io.meters.options import ReadOptions
 from nilmtk_lbm.io.meters.series import Channel, Readings
+from nilmtk_lbm.io.meters.stamps import MINUTE
 from nilmtk_lbm.io.meters.table import counted, listed, quoted
 
 
@@ -35,8 +37,6 @@ def build_meter(readings: Readings, source: str, notes: list[str]) -> Meter:
     zone = readings.zone
     _note_assumptions(channels, powers, notes)
     _note_oddities(watts, len(before), notes)
-    if readings.zone_reason != "as given":
-        notes.append(f"Days are those of {zone}, {readings.zone_reason}.")
     return Meter(
         watts=pd.Series(watts, index_of(times, zone), name="mains", copy=False),
         source=source,
@@ -55,8 +55,7 @@ def build_meter(readings: Readings, source: str, notes: list[str]) -> Meter:
 
 def build_home(readings: Readings, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
     names = [channel.name for channel in readings.channels]
-    named = columns.named_mains(names)
-    mains = named if options.column in ((), ("mains",)) else columns.find_names(options.column, names)
+    mains = find_names(options.column, names) or named_mains(names)
     empty = [channel.name for channel in readings.channels if np.count_nonzero(~np.isnan(channel.values)) < 2]
     if empty and len(empty) < len(names):
         notes.append(f"Left out, as empty: {listed(empty)}.")
@@ -81,8 +80,6 @@ def build_home(readings: Readings, options: ReadOptions, notes: list[str]) -> pd
             f"Read in watts, no reading is above {largest:g} W. Give the unit, such as --unit kW."
         )
     _note_assumptions(channels, powers, notes)
-    if readings.zone_reason != "as given":
-        notes.append(f"Days are those of {readings.zone}, {readings.zone_reason}.")
     home = pd.DataFrame(frame, index_of(times, readings.zone))
     home.attrs["notes"] = tuple(dict.fromkeys(notes))
     return home
@@ -100,7 +97,7 @@ def _ordered(channel: Channel, notes: list[str]) -> Channel:
 
 
 def _sharing_units(channels: list[Channel], mains: list[str]) -> list[Channel]:
-    """Columns without a unit beside ones in kW are in doubt; registers are told by the mains, which moves most."""
+    """Small numbers without a unit, beside columns in kW, are in doubt."""
     stated = {channel.unit for channel in channels} - {None, "W", "VA"}
     for channel in channels:
         if stated and channel.unit is None and 0 < np.nanmax(channel.values) < 20:
@@ -108,7 +105,7 @@ def _sharing_units(channels: list[Channel], mains: list[str]) -> list[Channel]:
                 f"{quoted(channel.name)} has no unit, while other columns are in {min(map(str, stated))}. "
                 "Put a unit in every column's name, or give one for all with --unit."
             )
-    return [power.settled(channel) if channel.name not in mains else channel for channel in channels]
+    return [channel if channel.name in mains else power.as_submeter(channel) for channel in channels]
 
 
 def _mains(parts: list[np.ndarray], channels: list[Channel], notes: list[str]) -> np.ndarray:
@@ -131,6 +128,10 @@ def _note_assumptions(channels: list[Channel], powers: list[power.Power], notes:
             notes.append(
                 "Rows come only on change, so each holds until the next and is weighted by its time."
             )
+            if (apart := series.usual_step(part.times) / MINUTE) > 5 and channel is channels[0]:
+                notes.append(
+                    f"Rows are usually {apart:,.0f} minutes apart, which would hide any shorter use."
+                )
         elif channel.stamped_at_end and part.quantity != "cumulative register":
             notes.append("Each time is taken as the end of its interval; --stamps start changes that.")
         elif part.quantity == "energy per interval":
@@ -138,15 +139,13 @@ def _note_assumptions(channels: list[Channel], powers: list[power.Power], notes:
 
 
 def _note_oddities(watts: np.ndarray, gaps: int, notes: list[str]) -> None:
-    if negative := np.count_nonzero(watts < 0):
+    if negative := int((watts < 0).sum()):
         notes.append(
-            f"Negative power (solar export?) in {counted(negative, 'reading')}, which will count as unobserved."
+            f"Negative power (solar export?) in {counted(negative, 'reading')} counts as unobserved."
         )
     if (
         gaps > max(10, len(watts) / 20)
         and not np.isnan(watts).any()
         and np.mean(watts[1:] == watts[:-1]) < 0.002
     ):
-        notes.append(
-            "There are many gaps and no repeated readings. If rows are written only on change, add --on-change."
-        )
+        notes.append("It has many gaps and no value repeats. If rows come only on change, add --on-change.")

@@ -12,10 +12,10 @@ from nilmtk_lbm.io.meters.stamps import DAY, HOUR, MINUTE, MISSING, shown
 
 # One zone for each common rule of clock changes. Where several fit a file, the first is named.
 _USUAL_ZONES = (
-    "Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York", "America/Chicago", "America/Denver",
-    "America/Los_Angeles", "America/Halifax", "America/Anchorage", "Australia/Sydney", "Australia/Adelaide",
-    "Pacific/Auckland", "America/Santiago", "America/Sao_Paulo", "America/Mexico_City", "Asia/Jerusalem",
-    "Africa/Cairo",
+    "Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York", "America/Chicago",
+    "America/Denver", "America/Los_Angeles", "America/Halifax", "America/Anchorage", "Australia/Sydney",
+    "Australia/Adelaide", "Pacific/Auckland", "America/Santiago", "America/Sao_Paulo", "America/Mexico_City",
+    "Asia/Jerusalem", "Africa/Cairo",
 )  # fmt: skip
 
 
@@ -23,21 +23,21 @@ def index_of(utc: np.ndarray, zone: tzinfo) -> pd.DatetimeIndex:
     return pd.DatetimeIndex((utc * 1000).view("datetime64[ns]"), tz=UTC, name="timestamp").tz_convert(zone)
 
 
-def zone_of_offsets(utc: np.ndarray, offsets: np.ndarray) -> tuple[tzinfo, str]:
-    """A zone whose clocks show the file's own times, and how it was found."""
+def zone_of_offsets(wall: np.ndarray, offsets: np.ndarray) -> tuple[tzinfo, str]:
+    """A zone whose clocks show the file's own times, and a note that says so."""
     if (offsets == offsets[0]).all():
         if offsets[0] == 0:
-            return UTC, "as the file's times are UTC; give --timezone for the home's local days"
-        return timezone(timedelta(minutes=int(offsets[0]))), "the offset of the file's times"
+            return UTC, "The file's times are UTC, so days are UTC days; --timezone gives the home's own."
+        return timezone(timedelta(minutes=int(offsets[0]))), "Days follow the UTC offset of the file's times."
+    utc = wall - offsets.astype(np.int64) * MINUTE
     order = np.argsort(utc, kind="stable")
     changes = np.flatnonzero(np.diff(offsets[order]))[:200]
     probes = order[np.concatenate([changes, changes + 1, np.linspace(0, len(utc) - 1, 200).astype(int)])]
-    wall = utc[probes] + offsets[probes].astype(np.int64) * MINUTE
     names = (*_USUAL_ZONES, *zone_names().values()) if len(changes) < 200 else _USUAL_ZONES
     for zone in map(ZoneInfo, names):
-        if np.array_equal(index_of(utc[probes], zone).tz_localize(None).as_unit("us").asi8, wall):
-            return zone, "which fits the offsets of the file's times"
-    return UTC, "as the file's offsets fit no one zone; give --timezone for the home's local days"
+        if np.array_equal(index_of(utc[probes], zone).tz_localize(None).as_unit("us").asi8, wall[probes]):
+            return zone, f"The file's offsets fit {zone}, so days are that zone's."
+    return UTC, "The file's offsets fit no one zone, so days are UTC days; --timezone gives the home's own."
 
 
 def zone_of_clock_changes(wall: np.ndarray, values: np.ndarray) -> tzinfo | None:
@@ -67,15 +67,20 @@ def zone_of_clock_changes(wall: np.ndarray, values: np.ndarray) -> tzinfo | None
         return None
     for zone in map(ZoneInfo, _USUAL_ZONES):
         repeated = _is_repeated(repeats, zone).any() or _is_repeated(clashes, zone).sum() > len(clashes) / 2
-        if repeated or (_localize(middles, zone, True) == MISSING).any():
-            if np.count_nonzero(_both_ways(wall, zone)[0] == MISSING) <= 1:
-                return zone
+        skipped = (_localize(middles, zone, True) == MISSING).any()
+        if (repeated or skipped) and not _runs_through_skip(wall[_both_ways(wall, zone)[0] == MISSING]):
+            return zone
     return None
 
 
 def _localize(wall: np.ndarray, zone: tzinfo, summer: bool) -> np.ndarray:
     index = pd.DatetimeIndex((wall * 1000).view("datetime64[ns]"))
     return index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").as_unit("us").asi8
+
+
+def _runs_through_skip(absent: np.ndarray) -> bool:
+    """Whether there are more times in a skipped hour than the one at the very moment of the change."""
+    return len(np.unique(absent)) > len(np.unique(absent // DAY))
 
 
 def _is_repeated(wall: np.ndarray, zone: tzinfo) -> np.ndarray:
@@ -85,17 +90,18 @@ def _is_repeated(wall: np.ndarray, zone: tzinfo) -> np.ndarray:
 def _both_ways(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
     """The earlier and the later instant at which a zone's clocks show each time; MISSING if they never do."""
     quarter = 15 * MINUTE  # clocks change on a quarter of an hour, so one look-up serves each
-    index = wall // quarter
-    first = index.min()
-    index -= first
-    used = np.flatnonzero(np.bincount(index))
-    grid = (used + first) * quarter
-    one, other = _localize(grid, zone, True), _localize(grid, zone, False)
-    shifts = np.zeros((3, used[-1] + 1), np.int64)
-    shifts[:, used] = np.minimum(one, other) - grid, np.maximum(one, other) - grid, one == MISSING
-    early, late = wall + shifts[0][index], wall + shifts[1][index]
-    absent = shifts[2].astype(bool)[index]
-    early[absent] = late[absent] = MISSING
+    days = np.arange(wall.min() // DAY - 1, wall.max() // DAY + 2) * DAY
+    at_noon = _localize(days + DAY // 2, zone, True) - (days + DAY // 2)
+    shifts = np.tile(np.repeat(at_noon, DAY // quarter), (2, 1))
+    changes = np.diff(at_noon) != 0
+    near = np.flatnonzero(np.repeat(np.append(changes, False) | np.append(False, changes), DAY // quarter))
+    grid = days[0] + near * quarter
+    instants = np.sort([_localize(grid, zone, True), _localize(grid, zone, False)], axis=0)
+    shifts[:, near] = np.where(instants == MISSING, MISSING, instants - grid)
+    index = ((wall - days[0]) // quarter).astype(np.int32)
+    early, late = shifts[0][index], shifts[1][index]
+    for times in (early, late):
+        np.add(times, wall, out=times, where=times != MISSING)
     return early, late
 
 
@@ -105,13 +111,13 @@ def to_utc(wall: np.ndarray, zone: tzinfo, notes: list[str]) -> np.ndarray:
         return wall - fixed // timedelta(microseconds=1)
     early, late = _both_ways(wall, zone)
     absent = np.flatnonzero(early == MISSING)
-    if len(np.unique(wall[absent])) > len(np.unique(wall[absent] // DAY)):
+    if _runs_through_skip(wall[absent]):
         raise DataError(
             f"It has readings at {shown(wall[absent[0]])}, in the hour that clocks in {zone} skipped, so its "
             "times are not that zone's. If they are UTC, add --file-timezone UTC; for a clock that is never "
             "changed, give its offset, such as --file-timezone +01:00."
         )
-    if len(absent):  # one stamp, at the very moment of the change
+    if len(absent):
         early[absent] = late[absent] = _localize(wall[absent] - HOUR, zone, True) + HOUR
         early[early < MISSING + DAY] = MISSING
     twice = np.flatnonzero((early != late) & (early != MISSING))

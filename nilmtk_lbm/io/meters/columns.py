@@ -1,17 +1,18 @@
 """What each column of a table is for: the time, the readings, the sensor's name, the unit."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from nilmtk_lbm.errors import DataError, suggest
+from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.io.meters import units
+from nilmtk_lbm.io.meters.names import find_name
 from nilmtk_lbm.io.meters.numbers import parse_numbers
 from nilmtk_lbm.io.meters.stamps import DAY, MISSING, NO_OFFSET, numeric_form, parse_stamps
-from nilmtk_lbm.io.meters.table import Table, is_text, listed, quoted
+from nilmtk_lbm.io.meters.table import Table, is_text, listed, printable
 from nilmtk_lbm.io.meters.units import plain
 
 _TIME = re.compile(
@@ -22,10 +23,6 @@ _SENSOR = re.compile(
     r"(?:entity|sensor|meter|device|channel|feed|statistic|home|house|household|site|circuit|appliance|phase)"
     r"(?: ?(?:id|name|number|no))?|field|mpan|id"
 )
-_MAINS = re.compile(
-    r"mains|aggregate|whole (?:house|home)|(?:house|home|site|main|total|grid|use)(?: (?:power|load))?"
-)
-_PHASE = re.compile(r"\b(?:l|phase ?|ph ?)([123abc])\b")
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,7 @@ class Roles:
     time: TimeColumn
     clock: TimeColumn | None  # the time of day, where `time` is the date alone
     values: list[int]
+    blank: list[str]  # of those, the names of the ones with no number in the first rows
     sensor: int | None  # in a long table, whose reading each row is
     unit: int | None
 
@@ -50,26 +48,34 @@ class Roles:
 def find_roles(table: Table, time_column: str | None) -> Roles:
     names = _distinct_names(table)
     times = [found for index in range(len(names)) if (found := _as_time(table, index, time_column, names))]
-    if any(found.form == "text" for found in times):  # then a large number is a time only if it is named so
-        times = [t for t in times if t.form in ("text", "clock") or _TIME.search(plain(names[t.index]))
-                 or names[t.index] == time_column or (not table.has_header and t.varies and t.index < 2)]  # fmt: skip
+    if any(found.form == "text" for found in times):
+        times = [
+            found for found in times if _counts_beside_text(found, names[found.index], time_column, table)
+        ]
     time, clock = _best_time(times, names, time_column)
     taken = {found.index for found in times if found.varies or found in (time, clock) or found.form == "text"}
     others = [index for index in range(len(names)) if index not in taken]
     unit = next((index for index in others if _holds_units(table.sample[index], names[index])), None)
     sensor = _sensor_column(table, [index for index in others if index != unit], names, time, clock)
-    values = [
-        i
-        for i in others
-        if i not in (unit, sensor) and (names[i].lower() == "state" or _may_be_numeric(table, i))
-    ]
-    return Roles(names, time, clock, values, sensor, unit)
+    others = [index for index in others if index not in (unit, sensor)]
+    values = [index for index in others if plain(names[index]) == "state" or _may_be_numeric(table, index)]
+    blank = [names[index] for index in values if np.isnan(parse_numbers(table.sample[index]).values).all()]
+    if not values:
+        raise DataError(f"It has times but no column of numbers; there are {listed(names)}. Export it again.")
+    return Roles(names, time, clock, values, blank, sensor, unit)
+
+
+def _counts_beside_text(found: TimeColumn, name: str, wanted: str | None, table: Table) -> bool:
+    """Beside written dates, a large number is a time only if its name or its place says so."""
+    if found.form in ("text", "clock") or _TIME.search(plain(name)) or name == wanted:
+        return True
+    return not table.has_header and found.varies and found.index < 2 < len(table.names)
 
 
 def _distinct_names(table: Table) -> list[str]:
     names: list[str] = []
     for index, name in enumerate(table.names):
-        name = "".join(character for character in name if character.isprintable()).strip()[:200]
+        name = printable(name)
         if not name and table.has_header and _counts_rows(table.sample[index]):
             name = "row"
         name = name or f"column {index + 1}"
@@ -106,7 +112,7 @@ def _as_time(table: Table, index: int, wanted: str | None, names: list[str]) -> 
 def _filled(cells: pa.Array) -> int:
     if not is_text(cells):
         return len(cells) - cells.null_count
-    return int(pa.compute.match_substring_regex(cells, r"\d").true_count)
+    return int(pc.match_substring_regex(cells, r"\d").true_count)
 
 
 def _may_be_numeric(table: Table, index: int) -> bool:
@@ -131,8 +137,8 @@ def _best_time(
         dates = dates if clocks and clocks[0].index == index else [d for d in dates if d.index == index]
     if not dates:
         raise DataError(
-            f"No column holds dates and times; there are {listed(names)}. Times must be like 2024-01-31 18:00:00, "
-            "31/01/2024 18:00 or Unix time; --time-column names their column."
+            f"No column holds dates and times; there are {listed(names)}. Times must be like "
+            "2024-01-31 18:00:00, 31/01/2024 18:00 or Unix time; --time-column names their column."
         )
 
     def merit(found: TimeColumn) -> tuple[bool, ...]:
@@ -161,11 +167,8 @@ def _sensor_column(
     table: Table, others: list[int], names: list[str], time: TimeColumn, clock: TimeColumn | None
 ) -> int | None:
     """A column that tells apart rows of the same time, or else one that is named as the sensor."""
-    when = list(
-        zip(
-            *(table.sample[t.index].cast(pa.string()).to_pylist() for t in (time, clock or time)), strict=True
-        )
-    )
+    parts = (table.sample[column.index].cast(pa.string()).to_pylist() for column in (time, clock or time))
+    when = list(zip(*parts, strict=True))
     named = []
     for index in others:
         cells = table.sample[index]
@@ -176,93 +179,16 @@ def _sensor_column(
                 continue
             if len(set(zip(when, labels, strict=True))) > 1.4 * len(set(when)):
                 return index
-            if is_named and any(labels) and (not _may_be_numeric(table, index) or len(set(labels)) <= 3):
+            if (
+                is_named
+                and any(labels)
+                and (not _may_be_numeric(table, index) or _is_identifier(names[index], labels))
+            ):
                 named.append(index)
     readings = [index for index in others if index not in named and _may_be_numeric(table, index)]
     return named[0] if named and (readings or "state" in map(plain, names)) else None
 
 
-def find_name(wanted: str, names: Sequence[str], flag: str = "--column") -> str:
-    """The name that a user means: letter case, a unit and Home Assistant's ``sensor.`` may be left out."""
-    keys = (
-        str,
-        plain,
-        lambda name: plain(units.without_unit(name)),
-        lambda name: plain(name.split(".", 1)[-1]),
-    )
-    for key in keys:
-        if (
-            len(found := [name for name in names if key(name) == (wanted if key is str else plain(wanted))])
-            == 1
-        ):
-            return found[0]
-    if f"column {wanted.strip()}" in names:
-        return f"column {wanted.strip()}"
-    raise DataError(
-        f"{flag} {quoted(wanted)} matches nothing that can be used. {suggest(wanted, names[:50])}"
-    )
-
-
-def find_names(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
-    """As `find_name`, for several. One text may join them with ``+`` or commas."""
-    found = []
-    for text in wanted:
-        try:
-            found.append(find_name(text, names))
-        except DataError:
-            if not re.search(r"[+,]", text):
-                raise
-            found += [find_name(part.strip(), names) for part in text.split("+" if "+" in text else ",")]
-    return list(dict.fromkeys(found))
-
-
-def named_mains(names: Sequence[str]) -> list[str]:
-    """The column that is named as the whole home's, if there is one."""
-    bare = {name: plain(units.without_unit(name)).removeprefix("sensor.") for name in names}
-    found = [name for name in names if bare[name] == "mains"] or [
-        n for n in names if _MAINS.fullmatch(bare[n])
-    ]
-    if len(found) > 1:
-        found = [name for name in found if not units.speaks_of_energy(name)]
-    return found if len(found) == 1 else []
-
-
-def choose_mains(names: Sequence[str], notes: list[str]) -> list[str]:
-    """The column of the whole home's use, or its phases, from names alone."""
-    left = [name for name in names if not (units.is_other_quantity(name) or units.is_bookkeeping(name))]
-    if not left:
-        found = f"It has numbers in {listed(names)}, but none" if names else "No column beside the time"
-        raise DataError(f"{found} looks like power or energy. If one is, name it with --column and --unit.")
-    mains = named_mains(left)
-    if mains and (
-        plain(units.without_unit(mains[0])) != "total" or not any(map(units.speaks_of_power, left))
-    ):
-        return mains
-    for unwanted in (units.is_not_consumption, _is_apparent):
-        left = [name for name in left if not unwanted(name)] or left
-    if all(units.speaks_of_power(name) or units.speaks_of_energy(name) for name in left):
-        left = [name for name in left if units.speaks_of_power(name)] or left
-    phases = [name for name in left if _PHASE.search(plain(name))]
-    if (
-        len(phases) > 1
-        and len(left) - len(phases) == 1
-        and re.search(r"total|sum|gesamt", plain(" ".join(left)))
-    ):
-        left = [name for name in left if name not in phases]
-    elif len(phases) == len(left) > 1 and len({_PHASE.sub("", plain(name)) for name in left}) == 1:
-        notes.append("The phases are summed; --column picks one.")
-        return left
-    if len(left) > 1:
-        raise DataError(
-            f"Several readings could be the mains: {listed(left)}. Choose one with --column, "
-            "or give --column once for each phase to sum them."
-        )
-    if len(names) > 1:
-        notes.append(
-            f"Of {listed(names, 6)}, {quoted(left[0])} is taken as the mains; --column picks another."
-        )
-    return left
-
-
-def _is_apparent(name: str) -> bool:
-    return units.unit_within(name) in ("VA", "kVA") or bool(re.search(r"apparent|aprt|schein", plain(name)))
+def _is_identifier(name: str, labels: list[object]) -> bool:
+    """Whether a column of numbers tells meters apart. One named ``house`` may as well hold its power."""
+    return len(set(labels)) <= 3 and (units.is_bookkeeping(name) or plain(name) in ("channel", "phase"))

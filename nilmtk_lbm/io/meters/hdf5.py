@@ -12,13 +12,16 @@ from typing import Any
 
 import numpy as np
 
+from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.io.meters.options import ReadOptions, zone_named
 from nilmtk_lbm.io.meters.series import Channel, Readings, check_span
+from nilmtk_lbm.io.meters.stamps import SECOND
 from nilmtk_lbm.io.meters.table import check_rows, listed, quoted
 
 _LOCK = threading.Lock()  # HDF5 serves one thread at a time
 _BATCH_ROWS = 2**20
+_THINNED = 10 * SECOND  # the step to which a meter with too many rows is averaged
 
 
 class _Inert:
@@ -40,7 +43,7 @@ class _PlainUnpickler(pickle._Unpickler):  # the C unpickler lets a pickle choos
 
 
 class _PlainPickle:
-    """The pickle module as PyTables sees it while one thread reads a file: plain data only, for that thread."""
+    """The pickle module as PyTables sees it while a file is read: plain data only, in that thread."""
 
     def __init__(self) -> None:
         self._thread = threading.get_ident()
@@ -81,11 +84,12 @@ def hdf5_readings(path: str, options: ReadOptions, notes: list[str]) -> Readings
                 raise DataError(
                     f"Meter {meter} of building {number} has no table of readings at {quoted(place)}."
                 )
-            check_rows(node.nrows)
+            check_rows(node.nrows, limit=limits.MAX_DATASET_ROWS)
             nodes[f"building{number}/meter{meter}"] = node
         channels = [_channel(name, node, notes) for name, node in nodes.items()]
-        zone, reason = _zone(options, _metadata(building), _metadata(file.root))
-    return Readings(channels, zone, reason)
+        zone, note = _zone(options, _metadata(building), _metadata(file.root))
+    notes += filter(None, [note])
+    return Readings(channels, zone)
 
 
 def _metadata(node: Any) -> dict[Any, Any]:
@@ -145,26 +149,48 @@ def _channel(name: str, node: Any, notes: list[str]) -> Channel:
         raise DataError(f"{name} records neither active nor apparent power. Choose another with --column.")
     if kind == "apparent":
         notes.append(f"{name} records apparent power only, which is taken as watts.")
-    block, position = columns[kind]
-    unit = re.search(r"\[(\w+)", str(getattr(node.attrs, "index_kind", "")))
-    per_second = {"s": 1, "ms": 10**3, "us": 10**6}.get(unit[1] if unit else "ns", 10**9)
-    times, values = np.empty(node.nrows, np.int64), np.empty(node.nrows)
-    for start in range(0, node.nrows, _BATCH_ROWS):
-        rows = node.read(start, start + _BATCH_ROWS)
-        part = slice(start, start + len(rows))
-        times[part] = rows["index"] // 1000 if per_second == 10**9 else rows["index"] * (10**6 // per_second)
-        values[part] = rows[block].reshape(len(rows), -1)[:, position]
-    values[np.isinf(values)] = np.nan
-    check_span(times, lambda row: f"Row {row + 1:,} of {name}")
+    if node.nrows == 0:
+        raise DataError(f"{name} has no readings. Choose another meter with --column.")
+    batches = _batches(name, node, *columns[kind])
+    if node.nrows > limits.MAX_ROWS:
+        notes.append(f"The {node.nrows:,} readings of {name} are averaged over {_THINNED // SECOND} seconds.")
+        parts = zip(*(_summed(*batch) for batch in batches), strict=True)
+        times, sums, counts = _summed(*map(np.concatenate, parts))
+        values = sums / counts
+    else:
+        times, values = map(np.concatenate, zip(*batches, strict=True))
+    check_span(times, lambda _: f"A time of {name} is stray")
     return Channel(
         name=name, times=times, values=values, unit="W" if kind == "active" else "VA", unit_from="data set"
     )
 
 
+def _batches(name: str, node: Any, block: str, position: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    unit = re.search(r"\[(\w+)", str(getattr(node.attrs, "index_kind", "")))
+    scale = {"s": SECOND, "ms": 1000, "us": 1}.get(unit[1] if unit else "ns")
+    for start in range(0, node.nrows, _BATCH_ROWS):
+        rows = node.read(start, start + _BATCH_ROWS)
+        times = rows["index"].astype(np.int64) * scale if scale else rows["index"].astype(np.int64) // 1000
+        check_span(times, lambda _: f"A time of {name} is stray")
+        values = rows[block].reshape(len(rows), -1)[:, position].astype(float)
+        yield times, np.where(np.isinf(values), np.nan, values)
+
+
+def _summed(times: np.ndarray, sums: np.ndarray, counts: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
+    """The start of each step that has readings, their sum and their number."""
+    known = ~np.isnan(sums)
+    starts, index = np.unique(times[known] // _THINNED * _THINNED, return_inverse=True)
+    return (
+        starts,
+        np.bincount(index, sums[known]),
+        np.bincount(index, None if counts is None else counts[known]),
+    )
+
+
 def _zone(options: ReadOptions, *metadata: dict[Any, Any]) -> tuple[tzinfo, str]:
     if options.timezone:
-        return options.timezone, "as given"
+        return options.timezone, ""
     for about in metadata:
         if zone := zone_named(str(about.get("timezone"))):
-            return zone, "the data set's own"
-    return UTC, "as the data set names no zone; give --timezone for the home's local days"
+            return zone, ""
+    return UTC, "The data set names no time zone, so days are UTC days; --timezone gives the home's own."

@@ -26,14 +26,16 @@ def with_known_names(table: Table, notes: list[str]) -> Table:
     if table.has_header or len(table.names) not in (4, 11):
         return table
     columns = [parse_numbers(cells).values for cells in table.sample]
-    if any(np.isnan(values).all() for values in columns[:4]):
-        return table
-    time, first, second, third = (np.nanmedian(values) for values in columns[:4])
-    if len(columns) == 4 and table.separator == " " and time > 1e9 and first <= second and 200 < third < 260:
-        notes.append("Read as UK-DALE's mains.dat: time, active power, apparent power and voltage.")
-        return replace(table, names=["timestamp", "active power (W)", "apparent power (VA)", "voltage"])
-    is_largest = np.mean(columns[1] >= np.fmax.reduce(columns[2:])) > 0.8
-    if len(columns) == 11 and _REFIT_YEARS[0] < time < _REFIT_YEARS[1] and is_largest:
+    medians = [np.nan if np.isnan(values).all() else np.nanmedian(values) for values in columns]
+    if len(columns) == 4:
+        time, active, apparent, volts = medians
+        if table.separator == " " and time > 1e9 and active <= apparent and 200 < volts < 260:
+            notes.append("Read as UK-DALE's mains.dat: time, active power, apparent power and voltage.")
+            return replace(table, names=["timestamp", "active power (W)", "apparent power (VA)", "voltage"])
+    elif (
+        _REFIT_YEARS[0] < medians[0] < _REFIT_YEARS[1]
+        and np.mean(columns[1] < np.fmax.reduce(columns[2:])) < 0.3
+    ):
         notes.append("Read as a raw REFIT file: time, the whole house, and nine plugs.")
         return replace(table, names=["Unix", "Aggregate", *(f"Appliance{plug}" for plug in range(1, 10))])
     return table

@@ -53,9 +53,10 @@ class Meter:
         gaps = "none"
         if len(self.gaps):
             lengths = self.gaps.length
+            longest = self.gaps.left[lengths.argmax()]
             gaps = (
                 f"{len(lengths):,}, {_duration(lengths.sum())} in all ({lengths.sum() / (end - start):.1%}); "
-                f"the longest is {_duration(lengths.max())} from {self.gaps.left[lengths.argmax()]:%Y-%m-%d %H:%M}"
+                f"the longest is {_duration(lengths.max())} from {longest:%Y-%m-%d %H:%M}"
             )
         return [
             f"Column: {' + '.join(self.columns)}",

@@ -49,9 +49,10 @@ def to_watts(channel: Channel, notes: list[str], *, is_mains: bool) -> Power:
     if channel.stamped_at_end:
         return replace(power, times=times - _interval_lengths(channel))
     if channel.on_change:
-        lengths = np.append(np.diff(times), series.grid_step(times))
+        step = series.grid_step(times)
+        lengths = np.append(np.diff(times), step - times[-1] % step)
         if is_mains:
-            lengths[lengths > series.longest_hold(times)] = lengths[-1]
+            lengths[lengths > series.longest_hold(times)] = step
         return replace(power, lengths=lengths)
     return power
 
@@ -64,12 +65,12 @@ def _interval_lengths(channel: Channel) -> np.ndarray:
 
 def _rises_and_falls(values: np.ndarray) -> tuple[int, int]:
     changes = np.diff(values[~np.isnan(values)])
-    return np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+    return int((changes > 0).sum()), int((changes < 0).sum())
 
 
 def _is_register(times: np.ndarray, watt_hours: np.ndarray) -> bool:
     rises, falls = _rises_and_falls(watt_hours)
-    too_large = np.nanmedian(watt_hours[: 100_000 * 10]) * HOUR / series.usual_step(times) > _MOST_MEAN
+    too_large = np.nanmedian(watt_hours[:1_000_000]) * HOUR / series.usual_step(times) > _MOST_MEAN
     return (rises >= 8 and falls <= rises / 8) or (bool(too_large) and rises > 2 * falls)
 
 
@@ -121,8 +122,8 @@ def _from_register(channel: Channel, notes: list[str], is_mains: bool) -> Power:
     jumps = (watts > _LARGEST_JUMP) & (np.median(watts) <= _MOST_MEAN)
     if (broken := falls | recovers | jumps).any():
         notes.append(
-            f"The register {quoted(channel.name)} resets or jumps in {counted(int(broken.sum()), 'interval')}, "
-            f"from {shown(times[np.argmax(broken)])} UTC; those are taken as unobserved."
+            f"The register {quoted(channel.name)} resets or jumps, first at "
+            f"{shown(times[np.argmax(broken)])} UTC, which leaves {counted(int(broken.sum()), 'interval')} unobserved."
         )
     watts[broken] = np.nan
     _note_resolution(rises[~broken], lengths[~broken], channel, notes)
@@ -142,8 +143,8 @@ def _note_resolution(rises: np.ndarray, lengths: np.ndarray, channel: Channel, n
     tick = rises[rises > 0].min()
     if (watts := tick * HOUR / max(np.median(lengths), 2 * MINUTE)) >= 100:
         notes.append(
-            f"The register {quoted(channel.name)} moves by {tick:g} Wh or more at a time, which hides changes "
-            f"under about {watts:,.0f} W. A power reading would serve better."
+            f"The register {quoted(channel.name)} moves by {tick:g} Wh or more at a time, which hides "
+            f"changes under about {watts:,.0f} W. A power reading would serve better."
         )
 
 
@@ -177,8 +178,9 @@ def check_size(watts: np.ndarray, channel: Channel, *, is_mains: bool) -> None:
     small = is_mains and mean < _LEAST_MEAN and (channel.unit is None or np.nanmax(watts) < 2 * _LEAST_MEAN)
     if small or mean > _MOST_MEAN:
         raise DataError(
-            f"Read in {channel.unit or 'watts'}, {quoted(channel.name)} has a mean of {mean:,.{2 * (mean < 99)}f} W, "
-            f"too {'little' if small else 'much'} for a home. {_fitting_units(channel)}"
+            f"Read in {channel.unit or 'watts'}, {quoted(channel.name)} has a mean of "
+            f"{mean:,.{2 if mean < 100 else 0}f} W, too {'little' if small else 'much'} for a home. "
+            f"{_fitting_units(channel)}"
         )
 
 
@@ -215,9 +217,10 @@ def _held_lengths(power: Power) -> np.ndarray:
     return np.where(lengths > series.gap_threshold(step), step, lengths)
 
 
-def settled(channel: Channel) -> Channel:
-    """An appliance's register may move only a few times, but it never falls as energy per interval does."""
+def as_submeter(channel: Channel) -> Channel:
+    """An appliance's register may rise only a few times, but it never falls as energy per interval does."""
     if channel.cumulative is None and channel.unit and is_energy(channel.unit):
-        if _rises_and_falls(channel.values)[1] == 0 and np.nanmax(channel.values) > 0:
+        rises, falls = _rises_and_falls(channel.values)
+        if rises > 1 and falls == 0:
             return replace(channel, cumulative=True)
     return channel

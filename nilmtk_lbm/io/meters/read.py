@@ -85,9 +85,9 @@ def read_meter(
         If the file cannot be read, is ambiguous, or is past a limit.
     """
     options = ReadOptions.of(
-        column=column, unit=unit, timezone=timezone, date_order=date_order, decimal=decimal, encoding=encoding,
-        building=building, sheet=sheet, time_column=time_column, file_timezone=file_timezone,
-        cumulative=cumulative, on_change=on_change, stamps=stamps,
+        column=column, unit=unit, timezone=timezone, date_order=date_order, decimal=decimal,
+        encoding=encoding, building=building, sheet=sheet, time_column=time_column,
+        file_timezone=file_timezone, cumulative=cumulative, on_change=on_change, stamps=stamps,
     )  # fmt: skip
     name = _name(path)
     notes: list[str] = []

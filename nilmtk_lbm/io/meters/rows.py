@@ -1,7 +1,6 @@
 """One pass through a table: every row's time, and the cells of the columns that are wanted."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -9,10 +8,9 @@ import pyarrow.compute as pc
 
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.io.meters.columns import Roles
-from nilmtk_lbm.io.meters.options import ReadOptions
 from nilmtk_lbm.io.meters.series import check_span
 from nilmtk_lbm.io.meters.stamps import DAY, MISSING, Stamps, close_dates, parse_stamps, shown
-from nilmtk_lbm.io.meters.table import TOLERATED_SHARE, Table, check_rows, counted, is_text, quoted
+from nilmtk_lbm.io.meters.table import TOLERATED_SHARE, Table, counted, is_text, quoted
 
 _FOOTER_ROWS = 10  # totals, means and the like, however short the table is
 
@@ -25,49 +23,67 @@ class Rows:
     cells: dict[int, pa.ChunkedArray]
 
 
-def read_rows(table: Table, roles: Roles, wanted: list[int], options: ReadOptions, notes: list[str]) -> Rows:
-    time_columns = [column.index for column in (roles.time, roles.clock) if column]
-    kept = list(dict.fromkeys(wanted + ([] if roles.unit is None else [roles.unit])))
+@dataclass
+class _Times:
+    """The times read so far. Their text is dropped, but for the few rows that a message may quote."""
+
+    table: Table
+    parts: list[Stamps] = field(default_factory=list)
+    has_reading: list[np.ndarray] = field(default_factory=list)
+    texts: dict[int, str] = field(default_factory=dict)
+    count: int = 0
+    untimed: int = 0
+
+    def add(self, stamps: Stamps, cells: list[pa.Array], has_reading: np.ndarray) -> None:
+        known = stamps.wall != MISSING
+        lost = np.flatnonzero(~known & has_reading)
+        dates = lost[:0]
+        if stamps.open_date.any():
+            dates = np.unique(stamps.open_date * known, return_index=True)[1][:6000]
+        for row in map(int, (*lost[:1], *dates)):
+            self.texts[self.count + row] = " ".join(_text(column, row) for column in cells)
+        self.untimed += len(lost)
+        if len(lost) and self.untimed > 10_000 + TOLERATED_SHARE * (self.count + len(known)):
+            raise _untimed(self.cite(self.count + lost[0]), self.untimed)
+        closed = np.flatnonzero(known & has_reading & (stamps.open_date == 0))
+        check_span(stamps.wall[closed], lambda i: self.cite(self.count + closed[i], stamps.wall[closed[i]]))
+        self.parts.append(stamps)
+        self.has_reading.append(has_reading)
+        self.count += len(known)
+
+    def joined(self) -> Stamps:
+        parts, self.parts = self.parts, []
+        return Stamps(
+            *(np.concatenate([getattr(p, name) for p in parts]) for name in ("wall", "offset", "open_date"))
+        )
+
+    def cite(self, row: int, time: int = MISSING) -> str:
+        text = (
+            quoted(self.texts[row])
+            if row in self.texts
+            else "no real date"
+            if time == MISSING
+            else shown(time)
+        )
+        return f"The time on {self.table.place(int(row))} is {text}"
+
+
+def read_rows(
+    table: Table, roles: Roles, readings: list[int], date_order: str | None, notes: list[str]
+) -> Rows:
+    """Read the times, the given columns of readings, and the columns of sensors and units."""
+    clocks = [column.index for column in (roles.time, roles.clock) if column]
+    kept = [index for index in (*readings, roles.sensor, roles.unit) if index is not None]
     cells: dict[int, list[pa.Array]] = {index: [] for index in kept}
-    parts, filled, examples, count, skipped = [], [], {}, 0, 0
-    for batch in table.batches(time_columns + kept):
-        for index, column in zip(kept, batch[len(time_columns) :], strict=True):
+    times = _Times(table)
+    for batch in table.batches(clocks + kept):
+        for index, column in zip(kept, batch[len(clocks) :], strict=True):
             cells[index].append(column)
-        stamps = _batch_stamps(batch, roles)
-        has_reading = np.logical_or.reduce(
-            [_has_digits(cells[index][-1]) for index in wanted or kept] or [stamps.wall != MISSING]
-        )
-        lost = np.flatnonzero((stamps.wall == MISSING) & has_reading)
-        for row in (*lost[:1], *_first_of_each_date(stamps)):
-            examples[count + int(row)] = " ".join(
-                str(column[int(row)].as_py() or "") for column in batch[: len(time_columns)]
-            )
-        skipped += len(lost)
-        if skipped > 10_000 + TOLERATED_SHARE * (count + len(has_reading)):
-            row = count + int(lost[0]) if len(lost) else min(examples)
-            raise _untimed(f"The time on {table.place(row)} is {quoted(examples[row])}", skipped)
-        closed = np.flatnonzero((stamps.wall != MISSING) & has_reading & (stamps.open_date == 0))
-        check_span(
-            stamps.wall[closed],
-            lambda i, at=closed, start=count, wall=stamps.wall: _cite(
-                table, start + at[i], shown(wall[at[i]])
-            ),
-        )
-        parts.append(stamps)
-        filled.append(has_reading)
-        count += len(has_reading)
-        check_rows(count)
-    stamps = Stamps(
-        *(np.concatenate([getattr(part, name) for part in parts]) for name in ("wall", "offset", "open_date"))
-    )
-    parts.clear()
-
-    def cite(row: int) -> str:
-        known = stamps.wall[row] != MISSING
-        return _cite(table, row, examples.get(row, shown(stamps.wall[row]) if known else "no real date"))
-
-    close_dates(stamps, options.date_order, cite, notes)
-    timed = _timed_rows(stamps.wall, np.concatenate(filled), cite, notes)
+        has_reading = np.logical_or.reduce([_has_digits(cells[index][-1]) for index in readings])
+        times.add(_batch_stamps(batch, roles), batch[: len(clocks)], has_reading)
+    stamps = times.joined()
+    close_dates(stamps, date_order, times.cite, notes)
+    timed = _timed_rows(stamps.wall, times, notes)
     return Rows(
         stamps.wall,
         stamps.offset,
@@ -76,14 +92,15 @@ def read_rows(table: Table, roles: Roles, wanted: list[int], options: ReadOption
     )
 
 
-def _cite(table: Table, row: int, text: str) -> str:
-    return f"The time on {table.place(int(row))} is {quoted(text)}"
+def _text(cells: pa.Array, row: int) -> str:
+    return cells.slice(row, 1).cast(pa.string())[0].as_py() or ""
 
 
 def _untimed(example: str, count: int) -> DataError:
     return DataError(
-        f"{example}: {count:,} rows have a reading but no time that can be read. "
-        "Write all the times in one form, such as 2024-01-31 18:00:00, or name their column with --time-column."
+        f"{example}, and in {counted(count, 'row')} there is a reading but no time that can be read. "
+        "Write all the times in one form, such as 2024-01-31 18:00:00, or name their column with "
+        "--time-column."
     )
 
 
@@ -102,30 +119,17 @@ def _has_digits(cells: pa.Array) -> np.ndarray:
     return pc.match_substring_regex(cells, r"\d").fill_null(False).to_numpy(zero_copy_only=False)
 
 
-def _first_of_each_date(stamps: Stamps) -> np.ndarray:
-    """Rows whose text a message about the order of dates may quote."""
-    if not stamps.open_date.any():
-        return np.zeros(0, int)
-    return np.unique(np.where(stamps.wall != MISSING, stamps.open_date, 0), return_index=True)[1][:6000]
-
-
-def _timed_rows(
-    wall: np.ndarray, has_reading: np.ndarray, cite: Callable[[int], str], notes: list[str]
-) -> np.ndarray:
-    known = wall != MISSING
+def _timed_rows(wall: np.ndarray, times: _Times, notes: list[str]) -> np.ndarray:
+    known, has_reading = wall != MISSING, np.concatenate(times.has_reading)
     good, lost = np.flatnonzero(known & has_reading), np.flatnonzero(~known & has_reading)
     if len(good) == 0 and len(lost) == 0:
         raise DataError("The column of readings is empty. Choose another with --column.")
-    inside = lost[lost < good[-1]] if len(good) else lost
-    if (
-        len(good) == 0
-        or len(inside) > max(2, TOLERATED_SHARE * len(good))
-        or len(lost) - len(inside) > max(_FOOTER_ROWS, TOLERATED_SHARE * len(good))
-    ):
-        raise _untimed(cite(int(lost[0])), len(lost))
     if len(lost):
-        notes.append(f"{cite(int(lost[0]))}: {counted(len(lost), 'row')} without a time left out.")
-    times = wall[good]
-    check_span(times, lambda index: cite(int(good[index])))
+        footer = min(int((lost > good[-1]).sum()), _FOOTER_ROWS) if len(good) else 0
+        if len(good) == 0 or len(lost) - footer > max(2, TOLERATED_SHARE * len(good)):
+            raise _untimed(times.cite(lost[0]), len(lost))
+        notes.append(f"{times.cite(lost[0])}: {counted(len(lost), 'row')} without a time left out.")
+    seen = wall[good]
+    check_span(seen, lambda index: times.cite(good[index], seen[index]))
     # A row without a reading marks the start of a gap, unless it is far from all the readings.
-    return np.flatnonzero(known & (wall >= times.min() - DAY) & (wall <= times.max() + DAY))
+    return np.flatnonzero(known & (wall >= seen.min() - DAY) & (wall <= seen.max() + DAY))

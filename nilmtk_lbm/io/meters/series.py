@@ -36,7 +36,6 @@ class Readings:
 
     channels: list[Channel]
     zone: tzinfo
-    zone_reason: str
     exported: list[Channel] = field(default_factory=list)  # energy returned to the grid, if it is apart
 
 
@@ -49,8 +48,8 @@ def check_span(times: np.ndarray, cite: Callable[[int], str]) -> None:
         middle = int(np.median(times[:: len(times) // 10_000 + 1]))
         stray = int(times.argmin() if middle - first > last - middle else times.argmax())
         raise DataError(
-            f"{cite(stray)}: the readings then run from {shown(first)[:-9]} to {shown(last)[:-9]}, and the limit "
-            f"is {limits.MAX_SPAN_DAYS // 366} years. Correct or remove stray rows, or split the file."
+            f"{cite(stray)}: the readings then run from {shown(first)[:-9]} to {shown(last)[:-9]}, and the "
+            f"limit is {limits.MAX_SPAN_DAYS // 366} years. Correct or remove stray rows, or split the file."
         )
     if first < _EARLIEST or last > _LATEST:
         raise DataError(f"{cite(0)}, but times must lie between 1970 and 2200. Correct the dates.")
@@ -71,7 +70,8 @@ def in_order(channel: Channel, notes: list[str]) -> Channel:
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
     clashes = np.flatnonzero(low < high)
     if len(clashes):
-        what = f"{counted(len(clashes), 'time')} with different readings, from {shown(times[starts[clashes[0]]])} UTC"
+        first = shown(times[starts[clashes[0]]])
+        what = f"{counted(len(clashes), 'time')} with different readings, from {first} UTC"
         rows_each = len(times) / len(starts)
         lost_seconds = was_sorted and 3.5 < rows_each <= 61 and not (times % MINUTE).any()
         if len(clashes) > max(len(starts) / 2, 2) and not (
@@ -115,15 +115,20 @@ def local_steps(times: np.ndarray) -> np.ndarray:
 
 
 def gap_threshold(step: int) -> float:
-    """Readings further apart than this have a gap between them. Fast meters drop a few as a matter of course."""
+    """Readings further apart than this have a gap between them. Fast meters often drop a few."""
     return max(1.5 * step, min(5 * step, MINUTE))
 
 
 def grid_step(times: np.ndarray) -> int:
     """The step of a grid for readings that come on change. A sensor that reports slowly keeps its own."""
     usual = usual_step(times)
-    if usual > MINUTE and len(times) > 5 and np.mean(np.abs(np.diff(times) - usual) < 0.1 * usual) > 0.7:
-        return round(usual / MINUTE) * MINUTE
+    if usual > MINUTE and len(times) > 5:
+        polls = np.diff(times) / usual
+        if (
+            np.mean(np.abs(polls - 1) < 0.1) > 0.7
+            or np.mean(np.abs(polls - np.maximum(polls.round(), 1)) < 0.05) > 0.9
+        ):
+            return round(usual / MINUTE) * MINUTE
     fine = _GRID_STEPS[max(np.searchsorted(_GRID_STEPS, 1.1 * usual) - 1, 0)]
     small = _GRID_STEPS[
         min(np.searchsorted(_GRID_STEPS, (times[-1] - times[0]) / _GRID_POINTS), len(_GRID_STEPS) - 1)
@@ -142,7 +147,7 @@ def grid_for(first: int, end: int, step: int) -> np.ndarray:
 
 
 def held_means(times: np.ndarray, lengths: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The time-weighted mean in each step, of values that each hold for a length. NaN if under half is seen."""
+    """Each step's time-weighted mean, of values that each hold for a length. NaN if under half is seen."""
     known = np.abs(values) <= limits.MAX_WATTS
     seconds, values = np.where(known, lengths / SECOND, 0), np.where(known, values, 0)
     row = np.maximum(np.searchsorted(times, edges, side="right") - 1, 0)

@@ -15,7 +15,7 @@ from typing import IO, Any
 import fsspec
 import pyarrow as pa
 
-from nilmtk_lbm.errors import DataError, LBMError
+from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.io.meters.table import check_bytes, check_rows, decoding, listed
 
 _CHUNK = 4 * 2**20
@@ -55,27 +55,36 @@ class Source:
         while True:
             with decoding():
                 window = [chunk for _ in range(_WINDOW) if (chunk := self.stream.read(_CHUNK))]
-            new_size = sum(map(len, window))
-            new_lines = sum(chunk.count(b"\n") or chunk.count(b"\r") for chunk in window)
-            size, lines = size + new_size, lines + new_lines
-            if self.kind == "text":
-                check_rows(lines - 1)
-            if len(window) == _WINDOW:
-                windows_left = (self.size - self.raw.tell()) / max(self.raw.tell() - position, 1)
-                if self.raw.tell() > position:
-                    check_bytes(size + windows_left * new_size, "unpacks to about")
-                    if self.kind == "text":
-                        check_rows(lines - 1 + windows_left * new_lines, estimated=True)
-                position = self.raw.tell()
-            check_bytes(size, "unpacks to at least")
             if not window:
                 return
+            new_size = sum(map(len, window))
+            new_lines = sum(c.count(b"\n") or c.count(b"\r") for c in window) if self.kind == "text" else 0
+            size, lines = size + new_size, lines + new_lines
+            before, position = position, self.raw.tell()
+            to_come = (
+                max(self.size - position, 0) / max(position - before, 1) if len(window) == _WINDOW else 0
+            )
+            check_bytes(size + to_come * new_size, "unpacks to about")
+            check_rows(lines - 1 + to_come * new_lines, estimated=True)
             while window:
                 yield window.pop(0)
 
 
+class _Trickle(io.RawIOBase):
+    """Gives a file out in small pieces, so that its position shows how much an unpacker has used."""
+
+    def __init__(self, raw: IO[bytes]) -> None:
+        self._raw = raw
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        return self._raw.read(min(size, 1024))
+
+
 def meter_stem(name: str | os.PathLike[str]) -> str:
-    """A file's name without its folder and its format and compression suffixes: ``a.b.csv.gz`` gives ``a.b``."""
+    """A file's name less its folder and its format and compression suffixes: ``a.b.csv.gz`` gives ``a.b``."""
     base = re.split(r"[/\\]" if os.name == "nt" else "/", os.fspath(name).rstrip("/"))[-1]
     return _SUFFIXES.sub("", base, count=1) or base
 
@@ -86,9 +95,10 @@ def open_source(path: str, storage_options: dict[str, Any] | None) -> Iterator[S
     with ExitStack() as stack:
         raw, size, local_path = _open(path, storage_options or {})
         stack.enter_context(raw)
-        check_bytes(size)
         with decoding():
             stream, start = _unpacked(raw, stack)
+        if not (start.startswith(b"\x89HDF") and stream is raw and local_path):  # read in part, where it lies
+            check_bytes(size)
         if not start:
             raise DataError("The file is empty.")
         yield Source(_kind(start), stream, raw, size, local_path if stream is raw else None)
@@ -96,7 +106,7 @@ def open_source(path: str, storage_options: dict[str, Any] | None) -> Iterator[S
 
 def _unpacked(raw: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], bytes]:
     """A stream of the file's contents, and its first bytes."""
-    start = raw.read(8)
+    start = raw.read(512)
     raw.seek(0)
     stream: Any
     if start.startswith(b"PK\x03\x04"):
@@ -109,13 +119,15 @@ def _unpacked(raw: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], bytes]:
             raise DataError("The archive needs a password. Unpack it first.")
         stream = archive.open(member)
     elif unpack := next((opener for magic, opener in _PACKINGS.items() if start.startswith(magic)), None):
-        stream = unpack(raw)
+        stream = unpack(_Trickle(raw))
     else:
         return raw, start
-    return stack.enter_context(stream), stream.peek(8)
+    return stack.enter_context(stream), stream.peek(512)
 
 
 def _kind(start: bytes) -> str:
+    if start[257:262] == b"ustar":
+        raise DataError("It is a tar archive. Unpack it first.")
     for magic, what in _UNSUPPORTED.items():
         if start.startswith(magic):
             raise DataError(f"It is {what}.")
@@ -124,6 +136,7 @@ def _kind(start: bytes) -> str:
 
 def _open(path: str, storage_options: dict[str, Any]) -> tuple[IO[bytes], int, str | None]:
     try:
+        path = path.removeprefix("file://")
         if "://" not in path:
             path = os.path.expanduser(path)
             if os.path.exists(path) and not os.path.isfile(path):
@@ -138,8 +151,6 @@ def _open(path: str, storage_options: dict[str, Any]) -> tuple[IO[bytes], int, s
         raise DataError("There is no such file. Check the path.") from None
     except IsADirectoryError:
         raise DataError("It is a folder or a device, not a file. Give one meter file.") from None
-    except (LBMError, MemoryError):
-        raise
     except Exception as error:  # each file system has errors of its own
         raise DataError(f"It cannot be opened: {error}") from error
 

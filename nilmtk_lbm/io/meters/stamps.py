@@ -110,7 +110,7 @@ class Stamps:
 def _fields(shape: str, clock_only: bool) -> dict[str, tuple[str, list[int]]] | None:
     """Each field's text and byte positions."""
     text, at = unpadded(shape)
-    for pattern in _PATTERNS[-1:] + _PATTERNS[:1] if clock_only else _PATTERNS[:-1]:
+    for pattern in _PATTERNS[-1:] if clock_only else _PATTERNS[:-1]:
         if match := pattern.fullmatch(text):
             found = {
                 name: (part, at[slice(*match.span(name))]) for name, part in match.groupdict().items() if part

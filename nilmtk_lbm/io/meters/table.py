@@ -100,10 +100,10 @@ def unpadded(shape: str) -> tuple[str, list[int]]:
     return shape.replace(PADDING, ""), positions
 
 
-def check_rows(rows: float, *, estimated: bool = False) -> None:
-    if rows > limits.MAX_ROWS:
+def check_rows(rows: float, *, estimated: bool = False, limit: int | None = None) -> None:
+    if rows > (limit := limit or limits.MAX_ROWS):
         raise DataError(
-            f"It has {'about' if estimated else 'at least'} {rows:,.0f} rows; the limit is {limits.MAX_ROWS:,}. "
+            f"It has {'about ' * estimated}{rows:,.0f} rows; the limit is {limit:,}. "
             "Split it by year, or average it to one reading every 10 seconds."
         )
 
@@ -119,6 +119,11 @@ def check_bytes(size: float, verb: str = "is") -> None:
 def check_columns(columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise DataError(f"It has {columns:,} columns; the limit is {MAX_COLUMNS:,}. Give each reading a row.")
+
+
+def printable(name: str) -> str:
+    """A name from a file, without the characters that a terminal would obey."""
+    return "".join(character for character in name[:200] if character.isprintable()).strip()
 
 
 def quoted(cell: object) -> str:

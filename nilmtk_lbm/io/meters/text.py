@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -16,6 +17,8 @@ from nilmtk_lbm.io.meters.stamps import is_date
 from nilmtk_lbm.io.meters.table import SAMPLE_ROWS, Table, check_columns, quoted
 
 _LONGEST_LINE = 2**20
+_NOT_LINES = "It has a line of over a megabyte. Give a table with one reading on each row."
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -81,8 +84,12 @@ def _as_utf8(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) ->
             notes.append("The text is not UTF-8, and is read as Windows-1252; --encoding names another.")
             decoder = codecs.getincrementaldecoder("cp1252")("replace")
             text = decoder.decode(chunk)
+        if len(chunk) > _LONGEST_LINE and "\n" not in text and "\r" not in text:
+            raise DataError(_NOT_LINES)
         # Loggers leave NUL bytes after a power cut, and joined files leave marks in the middle.
-        yield text.replace("\ufeff", "").replace("\0", "").replace("\x1a", "").encode(errors="replace")
+        if not text.isascii():
+            text = _FULL_WIDTH.sub(lambda match: chr(ord(match[0]) - 0xFEE0), text.replace("\ufeff", ""))
+        yield text.replace("\0", "").replace("\x1a", "").encode(errors="replace")
 
 
 def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -98,9 +105,7 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         end = text.rfind(b"\n") + 1
         rest = text[end:] + held
         if len(rest) > _LONGEST_LINE or text.find(b"\n") > _LONGEST_LINE:
-            raise DataError(
-                "It has a line of over a megabyte, so it is not a table with a reading on each row."
-            )
+            raise DataError(_NOT_LINES)
         if end:
             yield text[:end]
 

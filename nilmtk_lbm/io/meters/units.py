@@ -8,12 +8,12 @@ UNITS = {"W": 1.0, "kW": 1e3, "VA": 1.0, "kVA": 1e3, "Wh": 1.0, "kWh": 1e3, "MWh
 
 _SPELLINGS = {
     "W": r"w|watts?|вт",
-    "kW": r"kw|kilo ?watts?|квт",
+    "kW": r"k ?w|kwh/h|kilo ?watts?|квт",
     "VA": r"va",
-    "kVA": r"kva",
+    "kVA": r"k ?va",
     "Wh": r"w[ ·.*-]?h|watts?[ -]?(?:hours?|stunden?)|вт[ ·.*-]?ч",
-    "kWh": r"kw[ ·.*-]?h|kilo ?watts?[ -]?(?:hours?|stunden?)|квт[ ·.*-]?ч",
-    "MWh": r"mwh",
+    "kWh": r"k ?w[ ·.*-]?h(?!/h\b)|kilo ?watts?[ -]?(?:hours?|stunden?)|квт[ ·.*-]?ч",
+    "MWh": r"m ?wh",
 }
 _LONGEST_FIRST = ("kWh", "MWh", "Wh", "kVA", "kW", "VA", "W")
 
@@ -22,17 +22,23 @@ _POWER = re.compile(
 )
 _ENERGY = re.compile(r"energ|zahlerstand|meterstand|\b(?:register|cumulative|counter)\b")
 _OTHER_QUANTITY = re.compile(
-    r"volt(?!.?amp)|spannung|tension|frequen|temperat|humid|power ?factor|react|blind|cost|price|tarif|kosten"
-    r"|preis|carbon|[£€$%°]|\bper kwh|/ ?kwh"
-    r"|\b(?:v|vrms|irms|amps?|amperes?|hz|pf|cos|k?varh?|temp|co ?2|gas|water|rssi|gbp|eur|usd|pence)\b"
-    r"|[(\[]m?a[)\]]"
+    r"\bvolt(?!.?amp)|spannung|\btension|frequen|temperat|\bhumid(?:ity)?\b|power ?factor|\breact|blind[lae]"
+    r"|\bcost|price|kosten|preis|carbon|[£€$%°]|\bper kwh|/ ?kwh|[(\[]m?a[)\]]"
+    r"|\b(?:v|vrms|irms|amps|amperes?|hz|pf|cos|k?varh?|temp|co ?2|m3|rssi|gbp|eur|usd|pence)\b"
+    r"|(?:^|\.)(?:gas|water)(?:$| ?[(\[]| (?:use|usage|consumption|meter|energy|k?wh)\b)"
 )
 _BOOKKEEPING = re.compile(
-    r"\b(?:id|idx|index|unnamed|row|no|nr|number|serial|mpan|issues|flags?|status|quality|count|duration"
-    r"|interval|year|month|day|weekday|hour|minute|second|offset)\b"
+    r"#|unnamed.*|(?:interval|period|year|month|day|weekday|hour|minute|second)s?(?: ?\(.*)?"
+    r"|(?:.* )?(?:id|idx|index|row|no\.?|nr\.?|number|serial|mpan|issues|flags?|status|quality|count"
+    r"|duration|offset|tariff?|rate)"
 )
 _NOT_CONSUMPTION = re.compile(
-    r"export|return|solar|generat|produc|einspeis|\bfeed ?in\b|\b(?:ret|pv|min|max|minimum|maximum|peak)\b"
+    r"export|return|solar|generat|produc|einspeis|\b(?:feed ?in|ret|pv|max|minimum|maximum|(?<!\d )min)\b"
+)
+_QUANTITY_WORDS = re.compile(
+    r"\b(?:sensor|active|real|apparent|mean|average|avg|instant\w*|current|electric\w*|total|import\w*|in"
+    r"|power|energy|demand|load|use|usage|consumption|(?:wirk)?leistung|energie|verbrauch"
+    r"|k? ?(?:wh?|va)|(?:kilo)?watts?)\b|\W"
 )
 
 
@@ -87,17 +93,20 @@ def is_other_quantity(name: str) -> bool:
     words = plain(name)
     if re.search(r"\bcurrent\b", words) and not (speaks_of_power(name) or speaks_of_energy(name)):
         return True
-    if unit_within(name) or speaks_of_power(name):
-        words = re.sub(r"\b(?:water|gas|tarif\w*)\b", "", words)
     return bool(_OTHER_QUANTITY.search(words))
 
 
 def is_bookkeeping(name: str) -> bool:
     """Whether a name speaks of a row number, a flag or the like."""
     measures = unit_within(name) or speaks_of_power(name) or speaks_of_energy(name)
-    return name == "#" or (bool(_BOOKKEEPING.search(plain(name))) and not measures)
+    return bool(_BOOKKEEPING.fullmatch(plain(name))) and not measures
 
 
 def is_not_consumption(name: str) -> bool:
     """Whether a name speaks of generation, or of an interval's extreme rather than its mean."""
     return bool(_NOT_CONSUMPTION.search(plain(name)))
+
+
+def subject(name: str) -> str:
+    """What a name says beyond its quantity: ``Kettle power (W)`` gives ``kettle``, and ``Power`` nothing."""
+    return _QUANTITY_WORDS.sub("", plain(name))

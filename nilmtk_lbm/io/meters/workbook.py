@@ -55,23 +55,23 @@ def _as_text(page: Any) -> Iterator[bytes]:
     """A sheet as tab-separated lines, so that its titles, header and totals are found as a text's are."""
     page.reset_dimensions()  # some writers state them wrongly
     rows = islice(page.iter_rows(values_only=True), _SHEET_ROWS)
+    cells = 0
     while True:
         with decoding(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            some = list(islice(rows, SAMPLE_ROWS))
+            some = list(islice(rows, 2 * SAMPLE_ROWS))
         if not some:
             return
-        yield "".join("\t".join(map(_cell_text, row)).rstrip("\t") + _end(row) for row in some).encode(
-            errors="replace"
-        )
+        cells += sum(map(len, some))
+        if cells > limits.MAX_ROWS:
+            raise DataError(f"Its sheet spans over {limits.MAX_ROWS:,} cells. Save the readings as CSV.")
+        yield "".join(map(_line, some)).encode(errors="replace")
 
 
-def _end(row: tuple[Any, ...]) -> str:
-    return (
-        "\t\n"
-        if len(row) > 1 and all(cell is None for cell in row[1:]) and not isinstance(row[0], str)
-        else "\n"
-    )
+def _line(row: tuple[Any, ...]) -> str:
+    """A lone text stays as it is: Excel puts a CSV whose separator it did not expect in one column."""
+    line = "\t".join(map(_cell_text, row)).rstrip("\t")
+    return f"{line}\t\n" if line and "\t" not in line and not isinstance(row[0], str) else f"{line}\n"
 
 
 def _cell_text(cell: Any) -> str:
