@@ -7,6 +7,11 @@ import typer
 
 from nilmtk_lbm import __version__
 from nilmtk_lbm.cli.command import Command, examples, flattened
+from nilmtk_lbm.cli.compare import compare
+from nilmtk_lbm.cli.demo import demo
+from nilmtk_lbm.cli.disaggregate import disaggregate
+from nilmtk_lbm.cli.show import show
+from nilmtk_lbm.cli.train import train
 
 app = typer.Typer(
     help="Find out what each appliance used, from a home's electricity meter alone.",
@@ -44,4 +49,23 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app(arguments, prog_name="nilmtk-lbm")
 
 
-# One line a command, in the order that --help lists them.
+# In the order that --help lists them.
+register(demo, "demo", "demo --days 30 --seed 1 --out month")
+register(
+    disaggregate,
+    "disaggregate meter.csv --out report",
+    "disaggregate meter.csv --out report --timezone Europe/Berlin --price 0.35 --currency EUR",
+    "disaggregate phases.xlsx --out report --column L1 --column L2 --column L3 --unit kW",
+    "disaggregate meter.csv --out report --model my-model --adapt",
+)
+register(
+    train,
+    "train home1.csv home2.csv --out my-model",
+    'train ukdale.h5 --buildings 1 5 --appliances kettle "dish washer" --method guided --out my-model',
+)
+register(show, "show", "show my-model --plot priors.png")
+register(
+    compare,
+    "compare ukdale.h5 --train 1 5 --test 2",
+    "compare ukdale.h5 --train 2 --train-end 2013-07-01 --test 2 --test-start 2013-07-01 --methods lbm co",
+)

@@ -77,7 +77,7 @@ class Command(TyperCommand):
         if os.environ.get(DEBUG):
             return super().invoke(ctx)
         try:
-            with _plain_warnings(), _termination_as_interrupt():
+            with plain_warnings(), _interruptible():
                 return super().invoke(ctx)
         except (typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
             raise
@@ -125,29 +125,39 @@ def _continues(option: str, argument: str) -> bool:
 
 
 @contextmanager
-def _plain_warnings() -> Iterator[None]:
-    """Print each of our warnings once, as a sentence. Other libraries' are for their developers."""
-    said = set()
+def plain_warnings() -> Iterator[list[str]]:
+    """Print each of our warnings once, as a sentence, and list them. Other libraries' are left out."""
+    said: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if issubclass(category, LBMWarning) and str(message) not in said:
-            said.add(str(message))
+            said.append(str(message))
             terminal.complain(f"Warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", LBMWarning)
         warnings.showwarning = show
-        yield
+        yield said
 
 
 @contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """Let `kill` and a scheduler's time limit tidy up as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _interruptible() -> Iterator[None]:
+    """End with KeyboardInterrupt on Ctrl-C or `kill`, even if compiled code turns that into another error."""
+    caught: list[int] = []
+
+    def interrupt(number: int, _: Any) -> None:
+        caught.append(number)
+        raise KeyboardInterrupt
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    heeded = [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
+    before = {number: signal.signal(number, interrupt) for number in heeded}
     try:
         yield
+    except Exception as error:
+        if caught and not isinstance(error, typer.Exit):
+            raise KeyboardInterrupt from error
+        raise
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -89,6 +89,10 @@ ModelFolder = Annotated[
     Path | None,
     option("A model that train saved. By default, the pretrained one.", "--model", metavar="MODEL"),
 ]
+Jobs = Annotated[
+    int, option("Days to solve at once; by default one for each core.", "--jobs", "-j", metavar="N")
+]
+SamplePeriod = Annotated[int, option("The length of a step; by default 120.", metavar="SECONDS")]
 Quiet = Annotated[bool, option("Print only warnings and errors.", "--quiet", "-q")]
 
 

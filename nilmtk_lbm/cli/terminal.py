@@ -35,7 +35,7 @@ def table(frame: "pd.DataFrame", formats: Mapping[str, str] | None = None) -> No
         text = "" if isna(value) is True else format(value, (formats or {}).get(column, usual))
         return _printable(text, sys.stdout)
 
-    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column, values in frame.items():
         side: Any = "right" if is_numeric_dtype(values) else "left"
         shown.add_column(_printable(str(column), sys.stdout), justify=side, overflow="fold")
@@ -45,6 +45,15 @@ def table(frame: "pd.DataFrame", formats: Mapping[str, str] | None = None) -> No
     if not console.is_terminal:
         console.width = 10_000  # a file or a pipe gets each row on one line
     console.print(shown)
+
+
+def appliance_table(frame: "pd.DataFrame", formats: Mapping[str, str] | None = None) -> None:
+    """As `table`, for a frame whose index is appliances."""
+    from nilmtk_lbm.model.names import label
+
+    shown = frame.reset_index(drop=True)
+    shown.insert(0, "appliance", [label(name) for name in frame.index])
+    table(shown, formats)
 
 
 @contextmanager

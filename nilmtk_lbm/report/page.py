@@ -81,6 +81,7 @@ def render(
             "There is no usable reading to report on. Check that the mains is in watts, not negative."
         )
     price = checked_price(price)
+    symbol, code = ("", currency) if currency.isalpha() else (currency, "")
     overview = Overview.of(result)
     rows = entries(result, model, overview.days)
     templates = jinja2.Environment(
@@ -88,7 +89,7 @@ def render(
     )
     templates.filters.update(
         kwh=lambda kwh: f"{kwh:,.{2 if overview.kwh < 1000 else 1}f}",
-        cost=lambda kwh: _money(kwh * price, currency),
+        cost=lambda kwh: f"{symbol}{kwh * price:,.2f}",
         percent=_percent,
         date=_date,
     )
@@ -99,7 +100,8 @@ def render(
         home=overview,
         entries=rows,
         appliances=[row for row in rows if not row.is_rest],
-        price=None if price is None else _money(price, currency, exact=True),
+        price=None if price is None else symbol + format(price, ",.2f" if round(price, 2) == price else ",g"),
+        code=code,
         model=model,
         version=__version__,
         data=chart_data(result, rows),
@@ -112,11 +114,6 @@ def render(
 
 def _asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
-
-
-def _money(amount: float, currency: str, *, exact: bool = False) -> str:
-    text = f"{amount:,.10g}" if exact and round(amount, 2) != amount else f"{amount:,.2f}"
-    return f"{text}\N{NO-BREAK SPACE}{currency}" if currency.isalpha() else f"{currency}{text}"
 
 
 def _percent(share: float) -> str:

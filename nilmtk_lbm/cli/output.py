@@ -1,0 +1,46 @@
+"""What `disaggregate` and `demo` leave in their folder, and what they say of it."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nilmtk_lbm.cli import terminal
+
+if TYPE_CHECKING:
+    from nilmtk_lbm.pipeline.model import Model
+    from nilmtk_lbm.pipeline.result import Result
+
+POWER, DAILY, REPORT = FILES = ("power.csv", "daily.csv", "report.html")
+
+
+def check(folder: Path, inputs: Iterable[str | Path] = ()) -> None:
+    from nilmtk_lbm.io.results import check_writable
+
+    check_writable(folder, FILES, inputs=inputs)
+
+
+def save(folder: Path, result: "Result", model: "Model", *, quiet: bool = False, **report: Any) -> None:
+    """Write all the files or none. `report` holds keywords of `write_report`."""
+    from nilmtk_lbm.io.results import Writer, write_daily, write_power, write_together
+    from nilmtk_lbm.report.page import render
+
+    writers: dict[str, Writer] = {
+        POWER: lambda file: write_power(file, result.power, result.unknown),
+        DAILY: lambda file: write_daily(file, result.daily),
+        REPORT: lambda file: file.write(render(result, model, **report)),
+    }
+    with terminal.progress("Writing the report", quiet=quiet):
+        write_together(folder, writers)
+
+
+def print_totals(result: "Result", price: float | None) -> None:
+    totals = result.summary().rename(columns={"kwh": "kWh"})
+    if price is not None:
+        totals.insert(2, "cost", totals["kWh"] * price)
+    terminal.say("Estimated totals", "bold")
+    terminal.appliance_table(totals, {"share": ".1%", "minutes": ",.0f", "cycles": ",.0f"})
+
+
+def print_paths(folder: Path) -> None:
+    terminal.say(f"\nWrote {folder / DAILY} and {folder / POWER}.")
+    terminal.say(f"Open the report in a browser: {folder / REPORT}", "bold")
