@@ -223,6 +223,9 @@ class _Melder(Disaggregator):
         if lacking := self._lacking(data):
             raise DataError(f"{lacking} Leave it out, or choose a window in which it was metered.")
         training = self._options.training | {"sample_period": period or data.sample_period()}
+        if isinstance(states := training.get("num_of_states"), Mapping):
+            unmeasured = set(data.names) - set(data.measured())
+            training["num_of_states"] = {name: n for name, n in states.items() if name not in unmeasured}
         model = Model.fit(data.frames(), **training, **self._options.solving)
         return model.replace(appliances=self._options.appliances)
 
