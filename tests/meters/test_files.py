@@ -120,7 +120,9 @@ def data_set(path, meters, about=None):
     with pd.HDFStore(path, "w") as store:
         for number, (_, powers) in meters.items():
             frame = pd.DataFrame({("power", kind): watts for kind, watts in powers.items()})
-            store.put(f"/building4/elec/meter{number}", frame.astype("float32"), format="table")
+            store.put(
+                f"/building4/elec/meter{number}", frame.astype("float32"), format="table", track_times=False
+            )
         store.root._v_attrs.metadata = about or {"timezone": "America/Chicago"}
         store.get_node("/building4")._v_attrs.metadata = {"elec_meters": {n: m[0] for n, m in meters.items()}}
     return path

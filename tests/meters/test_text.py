@@ -132,6 +132,13 @@ def test_a_mark_that_could_be_either_asks_for_the_flag(sample):
     sample.check(sample.read(text, decimal=",", unit="kW"), home)
 
 
+@pytest.mark.parametrize("mark", [",", "."])
+def test_kilowatts_with_three_decimals_are_not_thousands(sample, mark):
+    home = sample.home().round() + 1000
+    text = sample.text(home / 1000, "time;kW", number=lambda v: f"{v:.3f}".replace(".", mark), separator=";")
+    sample.check(sample.read(text), home)
+
+
 def test_a_decimal_flag_that_the_file_contradicts_is_refused(sample):
     with pytest.raises(LBMError, match="does not fit --decimal"):
         sample.read(sample.text(sample.home()), decimal=",")
@@ -175,7 +182,7 @@ def test_named_encoding(sample):
     [
         ("", "empty"),
         ("\n \n", "empty"),
-        ("timestamp,mains\n", "no readings"),
+        ("timestamp,mains\n", "no rows of readings"),
         ("timestamp,mains\n2024-01-13 10:00,200\n", "one time only"),
         ("timestamp,mains\n2024-01-13 10:00,\n2024-01-13 10:01,\n", "readings is empty"),
         ("0,200\n10,210\n20,205\n", "needs a date and time"),

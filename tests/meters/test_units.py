@@ -60,7 +60,7 @@ def test_watts_are_assumed_aloud(sample):
         ("Power (W)", 1e-3, "too little for a home. Give --unit kW "),
         ("Power (kW)", 1, "too much for a home. Give --unit W "),
         ("mains", 1e3, "too much for a home"),
-        ("energy", 1, "named as energy"),
+        ("energy", 1, "may be energy"),
         ("Power (mW)", 1, "say which with --unit"),
         ("voltage", 1, "none looks like power"),
         ("mains", 0, "is zero"),
@@ -132,7 +132,7 @@ def test_register_faults_become_gaps(sample, fault, unobserved):
 def test_register_without_a_unit_is_not_taken_for_watts(sample):
     home = sample.home()
     text = sample.text(register(home, 900_000) / 1000)
-    with pytest.raises(LBMError, match=r"keeps rising.*Give --unit kWh \(a mean of \d+ W\)\."):
+    with pytest.raises(LBMError, match=r"keeps rising.*Give --unit kWh \(a mean of about \d+ W\)\."):
         sample.read(text)
     sample.check(sample.read(text, unit="kWh"), home, 1e-4)
 
@@ -149,11 +149,11 @@ def test_cumulative_can_be_denied(sample):
 
 def test_negative_readings_are_noted_and_absurd_ones_dropped(sample):
     home = sample.home()
-    home.iloc[20:23], home.iloc[60] = -350, 4294967295
+    home.iloc[20:23], home.iloc[60] = -350, 65535
     meter = sample.read(sample.text(home))
     sample.check(meter, home.drop(home.index[60]))
     assert sample.noted(meter, "in 3 readings counts as unobserved")
-    assert sample.noted(meter, "1 reading over 1,000,000 W")
+    assert sample.noted(meter, "1 reading over 60,000 W")
 
 
 def test_coarse_readings_keep_their_step(sample):
@@ -161,6 +161,17 @@ def test_coarse_readings_keep_their_step(sample):
     meter = sample.read(sample.text(home / 2000, "time,kWh"))
     sample.check(meter, home)
     assert meter.step == 30 * MINUTE
+
+
+def test_slow_consumption_without_a_unit_is_not_taken_for_watts(sample):
+    with pytest.raises(LBMError, match="may be energy.*--unit Wh"):
+        sample.read(sample.text(sample.home(freq="5min") / 12, "time,consumption"))
+
+
+def test_a_row_for_each_day_is_named(sample):
+    slots = pd.date_range("2024-01-13", periods=48, freq="30min").strftime("%H:%M")
+    with pytest.raises(LBMError, match="half-hourly"):
+        sample.read(pd.DataFrame(0.2, ["2024-01-13", "2024-01-14"], slots).to_csv())
 
 
 def wide(sample, columns, home):
@@ -172,6 +183,7 @@ def wide(sample, columns, home):
     "columns",
     [
         {"kettle": 0.5, "Mains": 1},
+        {"kettle_power": 0.5, "mains_power": 1},
         {"Total (W)": 1, "Kettle (W)": 0.5},
         {"Voltage": 0.5, "Current (A)": 0.004, "Power": 1, "Power factor": 0.001, "Cost": 0.1},
         {"Apparent power (VA)": 1.1, "Active power (W)": 1, "Reactive power": 0.3},

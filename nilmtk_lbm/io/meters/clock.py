@@ -42,35 +42,39 @@ def zone_of_offsets(wall: np.ndarray, offsets: np.ndarray) -> tuple[tzinfo, str]
 
 def zone_of_clock_changes(wall: np.ndarray, values: np.ndarray) -> tzinfo | None:
     """A zone whose clocks change just where times without an offset skip or repeat an hour."""
-    steps = np.diff(wall)
-    if len(steps) == 0:
+    repeats, clashes, skipped = _irregular_times(wall, values)
+    if len(repeats) + len(clashes) + len(skipped) == 0:
         return None
-    forward = steps if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -steps
-    back = np.flatnonzero(forward < 0)
-    repeats = (
-        wall[back[(forward[back] >= -HOUR) & (forward[back] < -HOUR // 4)]] if len(back) < 100 else wall[:0]
-    )
-    if (steps < 0).any():
+    for zone in map(ZoneInfo, _USUAL_ZONES):
+        went_back = _is_repeated(repeats, zone).any() or _is_repeated(clashes, zone).sum() > len(clashes) / 2
+        went_on = (_localize(skipped, zone, True) == MISSING).any()
+        if (went_back or went_on) and not _runs_through_skip(wall[_both_ways(wall, zone)[0] == MISSING]):
+            return zone
+    return None
+
+
+def _irregular_times(wall: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times from which the rows step back, times with two readings, and the middles of hour-long gaps."""
+    if _is_newest_first(wall):
+        wall, values = wall[::-1], values[::-1]
+    steps = np.diff(wall)
+    repeats = wall[:-1][(steps >= -HOUR) & (steps < -HOUR // 4)]
+    if np.count_nonzero(steps < 0) > min(100, len(steps) / 20):  # the rows are in no order
         order = np.argsort(wall, kind="stable")
-        wall, values = wall[order], values[order]
+        wall, values, repeats = wall[order], values[order], wall[:0]
         steps = np.diff(wall)
     twice = np.flatnonzero(steps == 0)
     clashes = wall[twice[np.abs(values[twice] - values[twice + 1]) > 0]]
-    usual = np.median(steps[steps > 0][:100_000]) if (steps > 0).any() else HOUR
-    skips = np.flatnonzero(
-        (steps > HOUR) & (steps <= HOUR + max(3 * usual, 2 * MINUTE)) & (steps > 1.5 * usual)
-    )
-    middles = wall[skips] + steps[skips] // 2
-    if len(clashes) > 60_000 or len(clashes) > 0.75 * np.count_nonzero(steps):
+    if len(clashes) > min(60_000, 0.75 * np.count_nonzero(steps)):
         clashes = clashes[:0]
-    if len(repeats) + len(clashes) + len(middles) == 0:
-        return None
-    for zone in map(ZoneInfo, _USUAL_ZONES):
-        repeated = _is_repeated(repeats, zone).any() or _is_repeated(clashes, zone).sum() > len(clashes) / 2
-        skipped = (_localize(middles, zone, True) == MISSING).any()
-        if (repeated or skipped) and not _runs_through_skip(wall[_both_ways(wall, zone)[0] == MISSING]):
-            return zone
-    return None
+    first = steps[:100_000][steps[:100_000] > 0]
+    usual = np.median(first) if len(first) else HOUR
+    skips = np.flatnonzero((steps > max(HOUR, 1.5 * usual)) & (steps <= HOUR + max(3 * usual, 2 * MINUTE)))
+    return repeats, clashes, wall[skips] + steps[skips] // 2
+
+
+def _is_newest_first(wall: np.ndarray) -> bool:
+    return bool(np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1]))
 
 
 def _localize(wall: np.ndarray, zone: tzinfo, summer: bool) -> np.ndarray:
@@ -121,7 +125,7 @@ def to_utc(wall: np.ndarray, zone: tzinfo, notes: list[str]) -> np.ndarray:
         early[absent] = late[absent] = _localize(wall[absent] - HOUR, zone, True) + HOUR
         early[early < MISSING + DAY] = MISSING
     twice = np.flatnonzero((early != late) & (early != MISSING))
-    newest_first = np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1])
+    newest_first = _is_newest_first(wall)
     for day in np.unique(wall[twice] // DAY):
         rows = twice[wall[twice] // DAY == day][:: -1 if newest_first else 1]
         second = _second_pass(wall[rows], starts_file=wall.min() == wall[rows].min(), notes=notes)

@@ -53,7 +53,7 @@ class _Extraction:
 
     def readings(self) -> Readings:
         rows, groups = self._wide() if self.roles.sensor is None else self._long(self.roles.sensor)
-        values = [read_numbers(g.cells, g.rows, self.table, self.options.decimal, self.notes) for g in groups]
+        values = [read_numbers(g.cells, g.rows, self.table, self.options, self.notes) for g in groups]
         first, _ = next(iter(values[0].values()))
         zones = find_zones(self.table, self.roles, rows, groups[0].rows, first, self.options)
         self.notes += filter(None, [zones.note])

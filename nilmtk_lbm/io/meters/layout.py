@@ -62,7 +62,9 @@ def find_layout(lines: list[str]) -> Layout:
     if not filled:
         raise NoTableError("The file is empty.")
     if len(filled) == 1:
-        raise NoTableError(f"It has no readings, only the line {quoted(filled[0][1])}. Export it again.")
+        raise NoTableError(
+            f"It has no rows of readings, only the line {quoted(filled[0][1])}. Export it as CSV."
+        )
     example = quoted(filled[1][1])
     raise NoTableError(
         f"No rows with a time and a reading were found; it has lines such as {example}. Each row needs a "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.io.meters.numbers import parse_numbers
 from nilmtk_lbm.io.meters.table import Table
 from nilmtk_lbm.io.meters.units import plain
@@ -42,6 +43,11 @@ def with_known_names(table: Table, notes: list[str]) -> Table:
 
 
 def find_maker(names: list[str]) -> Maker:
+    if sum(bool(re.match(r"\d\d?:\d\d", name)) for name in names) >= 24:
+        raise DataError(
+            "It has a row for each day and a column for each time of day, as half-hourly exports do. "
+            "Give a file with one reading on each row, every few minutes or faster."
+        )
     words = {plain(name): name for name in names}
 
     def matching(pattern: str) -> list[str]:

@@ -8,9 +8,7 @@ from nilmtk_lbm.io.meters import units
 from nilmtk_lbm.io.meters.table import listed, quoted
 from nilmtk_lbm.io.meters.units import plain
 
-_MAINS = re.compile(
-    r"mains|aggregate|whole (?:house|home)|(?:house|home|site|main|total|grid|use)(?: (?:power|load))?"
-)
+_MAINS = re.compile(r"(?:mains?|aggregate|(?:whole )?(?:house|home)|site|total|grid|use)(?: power| load)?")
 _PHASE = re.compile(r"\b(?:l|phase ?|ph ?)([123abc])\b")
 
 

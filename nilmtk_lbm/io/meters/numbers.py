@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from nilmtk_lbm.errors import DataError
+from nilmtk_lbm.io.meters.options import ReadOptions
 from nilmtk_lbm.io.meters.table import TOLERATED_SHARE, Table, by_shape, counted, is_text, quoted, unpadded
-from nilmtk_lbm.io.meters.units import UNITS, is_energy, unit_named
+from nilmtk_lbm.io.meters.units import UNITS, is_energy, unit_named, unit_within
 
 _NUMBER = re.compile(
     r"[ '\"=]*(?P<before>[-+(]?) ?(?P<body>0[0.,' ]*(?<![' ])|[.,]0+)(?P<exponent>[eE][-+]?0{1,3})?"
@@ -121,17 +122,22 @@ def _parse_text(cells: pa.Array, found: Numbers, start: int) -> None:
 
 
 def read_numbers(
-    columns: dict[str, pa.ChunkedArray], rows: np.ndarray, table: Table, decimal: str | None, notes: list[str]
+    columns: dict[str, pa.ChunkedArray],
+    rows: np.ndarray,
+    table: Table,
+    options: ReadOptions,
+    notes: list[str],
 ) -> dict[str, tuple[np.ndarray, str | None]]:
     """Each column's values at some rows of the table, and the unit that its cells give.
 
     The columns share one decimal mark, so a cell of one can settle what ``1,234`` means in another.
     """
+    decimal = options.decimal
     parsed = {name: parse_numbers(cells) for name, cells in columns.items()}
     shown = {mark for numbers in parsed.values() for mark in numbers.shown}
     result = {}
     for name, numbers in parsed.items():
-        column = _Column(name, columns[name], numbers, rows, table)
+        column = _Column(name, columns[name], numbers, rows, table, options.unit or unit_within(name))
         column.check_unreadable(notes)
         if decimal and (other := numbers.shown.get("," if decimal == "." else ".")) is not None:
             raise DataError(
@@ -153,6 +159,7 @@ class _Column:
     numbers: Numbers
     rows: np.ndarray
     table: Table
+    unit: str | None
 
     def cite(self, index: int | np.integer) -> str:
         place = self.table.place(int(self.rows[index]))
@@ -182,6 +189,8 @@ class _Column:
                 return True
         if not known and mark == "." and self.table.separator != ";":
             return False
+        if self.unit and not is_energy(self.unit) and np.median(sizes[doubtful]) * UNITS[self.unit] > 100:
+            return False  # a thousand times as much would be no home's power
         raise DataError(
             f"{self.cite(first)}, where {mark!r} may mark decimals or thousands. "
             "Give the decimal mark with --decimal point or --decimal comma."

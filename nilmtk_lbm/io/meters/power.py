@@ -10,10 +10,10 @@ from nilmtk_lbm.io.meters import series
 from nilmtk_lbm.io.meters.series import Channel
 from nilmtk_lbm.io.meters.stamps import HOUR, MINUTE, shown
 from nilmtk_lbm.io.meters.table import counted, quoted
-from nilmtk_lbm.io.meters.units import UNITS, is_energy, speaks_of_energy
+from nilmtk_lbm.io.meters.units import UNITS, is_energy, speaks_of_energy, speaks_of_use
 
 _LEAST_MEAN, _MOST_MEAN = 20.0, 30_000.0  # watts, of a whole home
-_LARGEST_JUMP = 100_000.0  # watts; a register that rises faster has been replaced or has misreported
+_SPIKE = 60_000.0  # watts; more than a home's supply carries
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,10 +81,9 @@ def _check_watts_can_be_assumed(channel: Channel) -> None:
             f"{quoted(channel.name)} keeps rising, like a meter's register, and has no unit. "
             f"{_fitting_units(channel)} If it is power after all, give --unit W."
         )
-    if speaks_of_energy(channel.name):
-        raise DataError(
-            f"{quoted(channel.name)} is named as energy, but has no unit. {_fitting_units(channel)}"
-        )
+    slow = series.usual_step(channel.times) >= 5 * MINUTE  # then watt-hours are of a size with watts
+    if speaks_of_energy(channel.name) or (slow and speaks_of_use(channel.name)):
+        raise DataError(f"{quoted(channel.name)} may be energy, but has no unit. {_fitting_units(channel)}")
 
 
 def _fitting_units(channel: Channel) -> str:
@@ -97,7 +96,7 @@ def _fitting_units(channel: Channel) -> str:
         except DataError:
             continue
         if _LEAST_MEAN <= mean <= _MOST_MEAN:
-            fitting.append(f"--unit {unit} (a mean of {mean:,.0f} W)")
+            fitting.append(f"--unit {unit} (a mean of about {mean:,.0f} W)")
     return (
         f"Give {' or '.join(fitting)}." if fitting else "Check the column (--column) and its unit (--unit)."
     )
@@ -119,11 +118,12 @@ def _from_register(channel: Channel, notes: list[str], is_mains: bool) -> Power:
     watts = rises * (HOUR / lengths)
     falls = rises < 0
     recovers = np.concatenate([[False], falls[:-1] & (counts[2:] >= counts[:-2])])
-    jumps = (watts > _LARGEST_JUMP) & (np.median(watts) <= _MOST_MEAN)
+    jumps = (watts > _SPIKE) & (np.median(watts) <= _MOST_MEAN)
     if (broken := falls | recovers | jumps).any():
         notes.append(
             f"The register {quoted(channel.name)} resets or jumps, first at "
-            f"{shown(times[np.argmax(broken)])} UTC, which leaves {counted(int(broken.sum()), 'interval')} unobserved."
+            f"{shown(times[np.argmax(broken)])} UTC, which leaves "
+            f"{counted(int(broken.sum()), 'interval')} unobserved."
         )
     watts[broken] = np.nan
     _note_resolution(rises[~broken], lengths[~broken], channel, notes)
@@ -185,11 +185,15 @@ def check_size(watts: np.ndarray, channel: Channel, *, is_mains: bool) -> None:
 
 
 def without_spikes(watts: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
-    if (spikes := np.abs(watts) > limits.MAX_WATTS).any():
-        count = counted(int(spikes.sum()), "reading")
-        notes.append(f"{quoted(name)} has {count} over {limits.MAX_WATTS:,.0f} W, taken as unobserved.")
-        return np.where(spikes, np.nan, watts)
-    return watts
+    """Loggers write 65535, 99999 and the like when they fail. A home that often draws as much is believed."""
+    spikes, bound = np.abs(watts) > _SPIKE, _SPIKE
+    if spikes.sum() > max(2, len(watts) / 100):
+        spikes, bound = np.abs(watts) > limits.MAX_WATTS, limits.MAX_WATTS
+    if not spikes.any():
+        return watts
+    count = counted(int(spikes.sum()), "reading")
+    notes.append(f"{quoted(name)} has {count} over {bound:,.0f} W, taken as unobserved.")
+    return np.where(spikes, np.nan, watts)
 
 
 def on_one_index(powers: list[Power]) -> tuple[np.ndarray, list[np.ndarray]]:

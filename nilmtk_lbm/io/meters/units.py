@@ -18,9 +18,12 @@ _SPELLINGS = {
 _LONGEST_FIRST = ("kWh", "MWh", "Wh", "kVA", "kW", "VA", "W")
 
 _POWER = re.compile(
-    r"power(?! ?factor)|leistung|puissance|vermogen|poten[czt]|effekt|\b(?:demand|load|mains)\b"
+    r"power(?! ?factor)|leistung|puissance|vermogen|poten[czt]|effekt"
+    r"|\b(?:demand|load|mains|current consumption)\b"
 )
-_ENERGY = re.compile(r"energ|zahlerstand|meterstand|\b(?:register|cumulative|counter)\b")
+_ENERGY = re.compile(
+    r"energ(?!y (?:meter|monitor))|zahlerstand|meterstand|\b(?:register|cumulative|counter)\b"
+)
 _OTHER_QUANTITY = re.compile(
     r"\bvolt(?!.?amp)|spannung|\btension|frequen|temperat|\bhumid(?:ity)?\b|power ?factor|\breact|blind[lae]"
     r"|\bcost|price|kosten|preis|carbon|[£€$%°]|\bper kwh|/ ?kwh|[(\[]m?a[)\]]"
@@ -88,6 +91,13 @@ def speaks_of_energy(name: str) -> bool:
     return is_energy(unit) if unit else bool(_ENERGY.search(plain(name))) and not speaks_of_power(name)
 
 
+def speaks_of_use(name: str) -> bool:
+    """Whether a name says ``consumption`` or the like, and leaves open whether as power or as energy."""
+    return bool(re.search(r"consum|consomm|usage|verbr[au]|import", plain(name))) and not speaks_of_power(
+        name
+    )
+
+
 def is_other_quantity(name: str) -> bool:
     """Whether a name speaks of volts, amps, money or the like."""
     words = plain(name)
@@ -104,7 +114,8 @@ def is_bookkeeping(name: str) -> bool:
 
 def is_not_consumption(name: str) -> bool:
     """Whether a name speaks of generation, or of an interval's extreme rather than its mean."""
-    return bool(_NOT_CONSUMPTION.search(plain(name)))
+    words = re.sub(r"import\W*export", "", plain(name))
+    return bool(_NOT_CONSUMPTION.search(words))
 
 
 def subject(name: str) -> str:
