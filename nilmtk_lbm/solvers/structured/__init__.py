@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from math import inf
 from time import perf_counter
 
-import numpy as np
-
 from nilmtk_lbm.solvers.contract import OPTIMAL, Problem, Solution
-from nilmtk_lbm.solvers.structured.frontal import Factor, make_factor
+from nilmtk_lbm.solvers.structured.factor import Factor, make_factor
 from nilmtk_lbm.solvers.structured.lanes import LANES
 from nilmtk_lbm.solvers.structured.method import Tactics, iterate
 from nilmtk_lbm.solvers.structured.newton import Direction, Iterate
@@ -18,12 +16,13 @@ from nilmtk_lbm.solvers.structured.staging import Staged, Staging, aligned
 BOLD = Tactics(
     iterations=100,
     patience=12,
-    overshoot=8.0,
+    overshoot=20.0,
     least_primal=0.2,
     least_dual=0.3,
     most=30.0,
     second_order_cap=10.0,
     centring_power=5.0,
+    most_centring=0.3,
     proximal=1e-6,
     inflation=1e-15,
 )
@@ -36,6 +35,7 @@ CAUTIOUS = BOLD._replace(
     most=inf,
     second_order_cap=inf,
     centring_power=3.0,
+    most_centring=1.0,
 )
 
 

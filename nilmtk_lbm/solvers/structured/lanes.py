@@ -15,6 +15,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 8
 TILE = 4  # rows that `tile` works on at once
+TILE_SIZE = TILE * LANES
 
 _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -49,6 +50,8 @@ def _widen(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """The address of element `arguments[1]` of the array `arguments[0]`."""
+    # Our loops are a few turns long. Unrolled, they spend more on entry and spills than on work.
+    builder.function.attributes.add("optsize")
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [arguments[1]], inbounds=True)
 

@@ -3,8 +3,11 @@
 from math import inf, isfinite
 from typing import NamedTuple
 
+import numpy as np
+
 from nilmtk_lbm.model.jit import kernel
-from nilmtk_lbm.solvers.structured.frontal import Factor, factorise
+from nilmtk_lbm.solvers.structured.factor import Factor
+from nilmtk_lbm.solvers.structured.frontal import factorise
 from nilmtk_lbm.solvers.structured.newton import (
     Direction,
     Iterate,
@@ -12,11 +15,13 @@ from nilmtk_lbm.solvers.structured.newton import (
     Stride,
     aim_at_centre,
     aim_at_zero,
-    find_direction,
     measure,
     move,
+    recover,
+    right_hand_side,
 )
 from nilmtk_lbm.solvers.structured.staging import Staged
+from nilmtk_lbm.solvers.structured.sweeps import sweep_back, sweep_forward
 
 GAP = 1e-6  # relative to max(1, |objective|)
 RESIDUAL = 1e-7
@@ -31,8 +36,9 @@ class Tactics(NamedTuple):
     least_primal: float  # the least and the most by which a step multiplies any one variable
     least_dual: float
     most: float
-    second_order_cap: float
-    centring_power: float
+    second_order_cap: float  # on the corrector's term, relative to each product
+    centring_power: float  # the corrector aims at the predictor's share of x . z, to this power
+    most_centring: float
     proximal: float  # added to z / x, in units of the objective per variable
     inflation: float  # added to the diagonal of A D A', relative to it
 
@@ -55,16 +61,21 @@ def iterate(
         iteration += 1
 
         aim_at_zero(now, tactics.proximal * scale / size, direction)
-        factorise(program, factor, now.x, now.ease, 1 + tactics.inflation)
-        reach = find_direction(program, factor, now, direction)
+        right_hand_side(program, now, direction)
+        factorise(program, factor, now.x, now.ease, 1 + tactics.inflation, direction.y)
+        sweep_back(program, factor, direction.y)
+        reach = recover(program, now, direction)
         primal, dual = min(1.0, reach.primal), min(1.0, reach.dual)
         change = primal * reach.by_primal + dual * reach.by_dual + primal * dual * reach.by_both
-        centring = min(1.0, max(0.0, 1 + change / found.products)) ** tactics.centring_power
+        centring = min(max(0.0, 1 + change / found.products) ** tactics.centring_power, tactics.most_centring)
         # Aiming far below the tolerance would only spoil the conditioning.
         products = max(centring * found.products, min(found.products / 2, GAP * scale / 10))
 
         aim_at_centre(now, products / size, tactics.second_order_cap, direction)
-        reach = find_direction(program, factor, now, direction)
+        right_hand_side(program, now, direction)
+        sweep_forward(program, factor, direction.y, np.intp(0), program.steps)
+        sweep_back(program, factor, direction.y)
+        reach = recover(program, now, direction)
         # Where the whole step nearly fits, clipping gets out of its way.
         room = max(1e-3, 1 - min(reach.primal, reach.dual))
         move(

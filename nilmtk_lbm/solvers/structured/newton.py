@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nilmtk_lbm.solvers.contract import Array
-from nilmtk_lbm.solvers.structured.frontal import Factor, solve
 from nilmtk_lbm.solvers.structured.lanes import (
     LANES,
     inlined,
@@ -147,15 +146,7 @@ def aim_at_centre(now: Iterate, centre: float, cap: float, direction: Direction)
 
 
 @inner
-def find_direction(program: Staged, factor: Factor, now: Iterate, out: Direction) -> Reach:
-    """Solve Newton's equations for the aim in `out`."""
-    _right_hand_side(program, now, out)
-    solve(program, factor, out.y)
-    return _recover(program, now, out)
-
-
-@inner
-def _right_hand_side(program: Staged, now: Iterate, out: Direction) -> None:
+def right_hand_side(program: Staged, now: Iterate, out: Direction) -> None:
     """Set `out.primal` to the move that x would make if y stood still, and `out.y` to what that leaves."""
     x, ease, values = now.x, now.ease, now.values
     for at in range(0, len(out.y), LANES):
@@ -179,7 +170,7 @@ def _right_hand_side(program: Staged, now: Iterate, out: Direction) -> None:
 
 
 @inner
-def _recover(program: Staged, now: Iterate, out: Direction) -> Reach:
+def recover(program: Staged, now: Iterate, out: Direction) -> Reach:
     """Add the move of x that the move of y causes."""
     x, ease, values = now.x, now.ease, now.values
     lowest_primal = lowest_dual = splat(-1e-30)

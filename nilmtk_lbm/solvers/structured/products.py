@@ -111,7 +111,14 @@ def multiply_transposed(program: Staged, group: int, front: Array, spare: Array,
 
 @inlined
 def covariance(
-    program: Staged, block: int, group: int, weights: Array, spare: Array, out: Array, at: int
+    program: Staged,
+    block: int,
+    group: int,
+    weights: Array,
+    inflation: float,
+    spare: Array,
+    out: Array,
+    at: int,
 ) -> int:
     """Write the upper triangle of the group's A D A' to `out`, and return where the next group's goes.
 
@@ -143,4 +150,6 @@ def covariance(
                 third += weighted * load(spare, here + 2 * LANES)
                 fourth += weighted * load(spare, here + 3 * LANES)
             store_tile(out, at + row * stride + column * LANES, LANES, (first, second, third, fourth))
+        diagonal = at + row * (stride + LANES)
+        store(out, diagonal, load(out, diagonal) * inflation)
     return at + features * stride

@@ -9,8 +9,9 @@ these are the *slots* of the front. Variables are stored by blocks of `LANES` st
 lane]. One more block holds the count weights. See docs/solver.md.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,13 +66,13 @@ class _Group:
         return [first_variable, self.size, first_entry, first_slot, len(self.features), self.simplex]
 
 
-def padded(size: int, unit: int) -> int:
+def padded(size: Any, unit: int) -> Any:
     return -(-size // unit) * unit
 
 
-def aligned(size: int) -> Array:
-    """Zeros that start on a cache line."""
-    spare = np.zeros(size + LANES)
+def aligned(size: int, make: Callable[[int], Array] = np.zeros) -> Array:
+    """An array that starts on a cache line."""
+    spare = make(size + LANES)
     skip = -spare.ctypes.data // spare.itemsize % LANES
     return spare[skip : skip + size]
 
