@@ -77,7 +77,11 @@ def binary_seeds(home, folder):
     frame.tz_localize(None).to_excel(book)
     with pd.HDFStore(folder / "seed.h5", "w") as store:
         store.put(
-            "/building1/elec/meter1", pd.DataFrame({("power", "active"): home}), format="table", index=False
+            "/building1/elec/meter1",
+            pd.DataFrame({("power", "active"): home}),
+            format="table",
+            index=False,
+            track_times=False,
         )
         store.root._v_attrs.metadata = {"timezone": "Europe/London"}
         store.get_node("/building1")._v_attrs.metadata = {"elec_meters": {1: {"site_meter": True}}}
@@ -168,10 +172,13 @@ def main():
     rng, outcomes = random.Random(arguments.seed), Counter()
     index = pd.date_range("2024-10-26 23:30", periods=48, freq="5min", tz="Europe/London")
     home = pd.Series([rng.choice([150.5, 231.25, 2400.0]) + step for step in range(len(index))], index)
-    seeds = [(seed, damage_text) for seed in text_seeds(home)] * 4
+    seeds = [(seed, damage_text) for seed in text_seeds(home)] * 12
     seeds += [
         (seed, damage_workbook if seed[:2] == b"PK" else damage_bytes) for seed in binary_seeds(home, folder)
     ]
+    seeds += [
+        pair for pair in seeds[-6:] if not pair[0].startswith(b"\x89HDF")
+    ] * 5  # HDF5 takes a second a file
     deadline = time.monotonic() + arguments.seconds
     while time.monotonic() < deadline:
         seed, damage = rng.choice(seeds)

@@ -5,7 +5,7 @@ import gzip
 import io
 import lzma
 import os
-import pickle
+import time
 import zipfile
 from decimal import Decimal
 
@@ -18,7 +18,8 @@ import pytest
 import tables
 
 from nilmtk_lbm import LBMError, limits, read_home, read_meter
-from nilmtk_lbm.io.meters import hdf5, meter_from_frame, meter_stem
+from nilmtk_lbm.io.meters import meter_from_frame, meter_stem
+from nilmtk_lbm.io.meters.isolation import isolated
 
 
 def zipped(content, names=("export/meter.csv", "__MACOSX/._meter.csv", "README.txt")):
@@ -121,7 +122,11 @@ def data_set(path, meters, about=None):
         for number, (_, powers) in meters.items():
             frame = pd.DataFrame({("power", kind): watts for kind, watts in powers.items()})
             store.put(
-                f"/building4/elec/meter{number}", frame.astype("float32"), format="table", track_times=False
+                f"/building4/elec/meter{number}",
+                frame.astype("float32"),
+                format="table",
+                index=False,
+                track_times=False,
             )
         store.root._v_attrs.metadata = about or {"timezone": "America/Chicago"}
         store.get_node("/building4")._v_attrs.metadata = {"elec_meters": {n: m[0] for n, m in meters.items()}}
@@ -150,11 +155,18 @@ def test_nilmtk_site_meters_are_summed(sample):
 
 
 def test_nilmtk_meter_with_very_many_rows_is_averaged(sample, monkeypatch):
-    home = sample.home(freq="1s")
+    index = pd.date_range("2024-01-13", periods=2**20 + 1000, freq="1s", tz="UTC")  # more than one batch
+    home = pd.Series(200.0 + np.arange(len(index)) % 7, index)
     path = data_set(sample.folder / "set.h5", {1: ({"site_meter": True}, {"active": home})})
-    monkeypatch.setattr(limits, "MAX_ROWS", 100)
-    monkeypatch.setattr(hdf5, "_BATCH_ROWS", 37)
-    sample.check(read_meter(path), home.resample("10s").mean())
+    monkeypatch.setattr(limits, "MAX_ROWS", 200_000)
+    np.testing.assert_allclose(read_meter(path).watts, home.resample("10s").mean())
+
+
+def test_a_crash_or_hang_in_hdf5_is_an_error():
+    with pytest.raises(LBMError, match="It is damaged"):
+        isolated(os._exit, 139, seconds=60)
+    with pytest.raises(LBMError, match="seems damaged"):
+        isolated(time.sleep, 60, seconds=0.1)
 
 
 class MakesFolder:
@@ -172,7 +184,6 @@ def test_nilmtk_metadata_runs_no_code(sample):
         file.root._v_attrs.metadata = {"timezone": "Europe/Oslo", "extra": MakesFolder(folder)}
     assert read_meter(path).timezone == "Europe/Oslo"
     assert not folder.exists()
-    assert tables.attributeset.pickle is pickle
     tables.open_file(path).close()
     assert folder.exists()  # PyTables alone does run it
 

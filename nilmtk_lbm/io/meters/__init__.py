@@ -4,7 +4,7 @@ A file passes through these steps, each with its own modules:
 
 1. bytes to a `Table`: `source`, then `text` and `layout`, `workbook`, or `frames`;
 2. a `Table` to channels in UTC: `extract`, with `columns`, `names`, `makers`, `rows`, `stamps`,
-   `numbers`, `zones` and `clock` (`hdf5` gives channels directly);
+   `numbers`, `zones` and `clock` (`hdf5` gives channels directly, under `isolation`);
 3. channels to watts: `assemble`, with `series` and `power`.
 """
 

@@ -1,95 +1,62 @@
 """One building's mains from a NILMTK data set, without NILMTK."""
 
-import io
-import pickle
+import os
 import re
-import threading
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import UTC, tzinfo
+from datetime import UTC
 from typing import Any
 
 import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
+from nilmtk_lbm.io.meters.isolation import isolated
 from nilmtk_lbm.io.meters.options import ReadOptions, zone_named
 from nilmtk_lbm.io.meters.series import Channel, Readings, check_span
 from nilmtk_lbm.io.meters.stamps import SECOND
-from nilmtk_lbm.io.meters.table import check_rows, listed, quoted
+from nilmtk_lbm.io.meters.table import check_rows, listed, printable, quoted
 
-_LOCK = threading.Lock()  # HDF5 serves one thread at a time
 _BATCH_ROWS = 2**20
 _THINNED = 10 * SECOND  # the step to which a meter with too many rows is averaged
 
 
-class _Inert:
-    """Stands in for any class or function that a pickle names."""
-
-    def __init__(self, *_: Any, **__: Any) -> None: ...
-
-    def __setstate__(self, _: Any) -> None: ...
-
-    def __setitem__(self, *_: Any) -> None: ...
-
-    def __call__(self, *_: Any) -> "_Inert":
-        return self
-
-
-class _PlainUnpickler(pickle._Unpickler):  # the C unpickler lets a pickle choose how much memory to take
-    def find_class(self, module: str, name: str) -> Any:
-        return dict if (module, name) == ("collections", "OrderedDict") else _Inert
+def hdf5_readings(path: str, options: ReadOptions, notes: list[str]) -> Readings:
+    patience = 60 + os.path.getsize(path) / 2**20  # seconds
+    channels, zone_name, found = isolated(
+        _read, path, options.building, options.column, limits.MAX_ROWS, seconds=patience
+    )
+    notes += found
+    zone = options.timezone or zone_named(zone_name)
+    if zone is None:
+        notes.append(
+            "The data set names no time zone, so days are UTC days; --timezone gives the home's own."
+        )
+    return Readings(channels, zone or UTC)
 
 
-class _PlainPickle:
-    """The pickle module as PyTables sees it while a file is read: plain data only, in that thread."""
-
-    def __init__(self) -> None:
-        self._thread = threading.get_ident()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(pickle, name)
-
-    def loads(self, data: bytes, **options: Any) -> Any:
-        if threading.get_ident() != self._thread:
-            return pickle.loads(data, **options)
-        return _PlainUnpickler(io.BytesIO(data), encoding="latin1").load()
-
-
-@contextmanager
-def _open(path: str) -> Iterator[Any]:
-    """PyTables unpickles a node's attributes on sight, which would run whatever code a file holds."""
+def _read(
+    path: str, wanted: int | None, columns: tuple[str, ...], most_rows: int
+) -> tuple[list[Channel], str, list[str]]:
+    """The chosen meters' readings, the name of their time zone, and notes."""
     import tables
 
-    with _LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        before, tables.attributeset.pickle = tables.attributeset.pickle, _PlainPickle()
-        try:
-            with tables.open_file(path, "r") as file:
-                yield file
-        finally:
-            tables.attributeset.pickle = before
-
-
-def hdf5_readings(path: str, options: ReadOptions, notes: list[str]) -> Readings:
-    with _open(path) as file:
-        number, building = _building(file, options.building)
+    channels: list[Channel] = []
+    notes: list[str] = []
+    with tables.open_file(path, "r") as file:
+        number, building = _building(file, wanted)
         meters = _metadata(building).get("elec_meters", {})
-        nodes = {}
-        for meter in _chosen(meters, options.column, number):
+        for meter in _chosen(meters, columns, number):
             place = meters[meter].get("data_location") or f"/building{number}/elec/meter{meter}"
             place = f"/{place.strip('/')}/table"
-            if place not in file or type(node := file.get_node(place)).__name__ != "Table":
+            if place not in file or not isinstance(node := file.get_node(place), tables.Table):
                 raise DataError(
-                    f"Meter {meter} of building {number} has no table of readings at {quoted(place)}."
+                    f"Meter {meter} of building {number} has no table of readings at {quoted(place)}. "
+                    "Choose another with --column."
                 )
             check_rows(node.nrows, limit=limits.MAX_DATASET_ROWS)
-            nodes[f"building{number}/meter{meter}"] = node
-        channels = [_channel(name, node, notes) for name, node in nodes.items()]
-        zone, note = _zone(options, _metadata(building), _metadata(file.root))
-    notes += filter(None, [note])
-    return Readings(channels, zone)
+            channels.append(_channel(printable(f"building{number}/meter{meter}"), node, most_rows, notes))
+        zone = _metadata(building).get("timezone") or _metadata(file.root).get("timezone")
+    return channels, str(zone), notes
 
 
 def _metadata(node: Any) -> dict[Any, Any]:
@@ -142,7 +109,7 @@ def _power_columns(node: Any) -> dict[str, tuple[str, int]]:
     return found
 
 
-def _channel(name: str, node: Any, notes: list[str]) -> Channel:
+def _channel(name: str, node: Any, most_rows: int, notes: list[str]) -> Channel:
     columns = _power_columns(node)
     kind = "active" if "active" in columns else "apparent"
     if kind not in columns:
@@ -152,7 +119,7 @@ def _channel(name: str, node: Any, notes: list[str]) -> Channel:
     if node.nrows == 0:
         raise DataError(f"{name} has no readings. Choose another meter with --column.")
     batches = _batches(name, node, *columns[kind])
-    if node.nrows > limits.MAX_ROWS:
+    if node.nrows > most_rows:
         notes.append(f"The {node.nrows:,} readings of {name} are averaged over {_THINNED // SECOND} seconds.")
         parts = zip(*(_summed(*batch) for batch in batches), strict=True)
         times, sums, counts = _summed(*map(np.concatenate, parts))
@@ -185,12 +152,3 @@ def _summed(times: np.ndarray, sums: np.ndarray, counts: np.ndarray | None = Non
         np.bincount(index, sums[known]),
         np.bincount(index, None if counts is None else counts[known]),
     )
-
-
-def _zone(options: ReadOptions, *metadata: dict[Any, Any]) -> tuple[tzinfo, str]:
-    if options.timezone:
-        return options.timezone, ""
-    for about in metadata:
-        if zone := zone_named(str(about.get("timezone"))):
-            return zone, ""
-    return UTC, "The data set names no time zone, so days are UTC days; --timezone gives the home's own."

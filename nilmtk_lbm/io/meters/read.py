@@ -159,8 +159,7 @@ def _readings(
             raise DataError("A NILMTK data set is trained on by building: use `train` with --buildings.")
         with _seekable(source) as file:
             if source.kind == "hdf5":
-                with decoding():
-                    return hdf5_readings(source.local_path or file.name, options, notes)
+                return hdf5_readings(source.local_path or file.name, options, notes)
             with decoding():
                 table = (
                     parquet_table(file)
