@@ -54,7 +54,11 @@ def train(
     from nilmtk_lbm.pipeline.model import Model, split_parameters
     from nilmtk_lbm.pipeline.prior import PopulationPrior
 
-    parameters = {"appliances": appliances or None, "sample_period": sample_period, "seed": seed}
+    parameters: dict[str, Any] = {
+        "appliances": appliances or None,
+        "sample_period": sample_period,
+        "seed": seed,
+    }
     parameters |= _state_counts(states or []) | {"prior": prior and PopulationPrior.load(prior)}
     split_parameters({"method": method, **parameters})
     check_writable(out, [MODEL_FILE], inputs=[*homes, *([prior] if prior else [])])

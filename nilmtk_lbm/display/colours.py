@@ -2,7 +2,7 @@
 
 from colorsys import hls_to_rgb
 
-REST = "#b4bac4"
+REST = "#abb2bd"
 MAINS = "#2b3340"
 
 # The first five differ in lightness as well as hue, for colour-blind readers.

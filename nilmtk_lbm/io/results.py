@@ -78,7 +78,7 @@ def _encoded(text: str) -> bytes:
 def check_writable(folder: Where, names: Iterable[str], *, inputs: Iterable[Where] = ()) -> None:
     """Fail now, not after the work, if these files cannot be written or one of them is an input."""
     folder = Path(folder).expanduser()
-    sources = [path for path in map(os.path.expanduser, inputs) if os.path.exists(path)]
+    sources = [path for path in map(_local_path, inputs) if os.path.exists(path)]
     with _reported(folder):
         for target in (folder / name for name in names):
             if target.is_dir():
@@ -93,6 +93,14 @@ def check_writable(folder: Where, names: Iterable[str], *, inputs: Iterable[Wher
         if not nearest.is_dir():
             raise OutputError(f"Cannot write to {folder}: {nearest} is not a folder. Choose another.")
         tempfile.TemporaryFile(dir=nearest).close()
+
+
+def _local_path(where: Where) -> str:
+    """The file on this machine that a path or an fsspec URL may stand for."""
+    path = os.fspath(where)
+    if "://" in path:
+        path = re.sub(r"^(file|local)://", "", path.rpartition("::")[2])
+    return os.path.expanduser(path)
 
 
 def write_together(folder: Where, writers: Mapping[str, Writer]) -> None:

@@ -110,9 +110,10 @@
     show(view.from + (view.length * (1 - factor)) / 2, view.length * factor);
   }
 
-  // The view's times, and each entry's mean watts there (null in gaps), over as many steps as keep it light.
+  // The view's times, and each entry's mean watts there (null in gaps), over enough steps to stay legible.
   function visibleMeans() {
-    const wanted = view.length / power.step / 1500;
+    const points = view.length <= DAY ? 1440 : Math.max(byId("power-chart").clientWidth, 400);
+    const wanted = view.length / power.step / points;
     const neat = [60, 120, 240, 600, 1200, 1800, HOUR, 2 * HOUR, 6 * HOUR, DAY].map((span) => span / power.step);
     const size = wanted <= 1 ? 1 : neat.find((n) => n >= wanted && Number.isInteger(n)) ?? Math.ceil(wanted);
     const origin = Math.ceil((whole[0] - power.start) / power.step), steps = watts[0].length;
@@ -236,6 +237,7 @@
     };
     const offered = Object.keys(GROUPINGS).slice(0, days.hours.length > 62 ? 3 : days.hours.length > 20 ? 2 : 0);
     buttons(byId("groupings"), offered.map((name) => [[name], () => { grouping = name; drawDays(); }, name === grouping]));
+    byId("by-day").querySelector("h2").textContent = `By ${grouping.slice(0, -1).toLowerCase()}`;
     byId("pale").hidden = opacity.every((value) => value === 1);
     return draw("day-chart", bars, xaxis, "kWh", { bargap: groups.length > 90 ? 0 : 0.15 });
   }

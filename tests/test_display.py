@@ -1,0 +1,111 @@
+import io
+from xml.etree import ElementTree
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from nilmtk_lbm import Model, simulate_home
+from nilmtk_lbm.display import densities, plots
+from nilmtk_lbm.model.melding import DayPrior
+
+NAMES = {"kettle": "_kettle", "fridge": r"$\oops$", "dish washer": "<b>x</b>"}
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def home():
+    return simulate_home(10, seed=1)[["mains", *NAMES]].rename(columns=NAMES)
+
+
+@pytest.fixture(scope="module")
+def model(home):
+    return Model.fit([home], max_rounds=1)
+
+
+@pytest.fixture(scope="module")
+def result(home, model):
+    return model.explain(home["mains"].iloc[:720])
+
+
+def drawn_text(figure):
+    file = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(file, format="svg")
+    return {text.strip() for text in ElementTree.fromstring(file.getvalue()).itertext()}
+
+
+def test_names_stay_text_in_figures(model, result):
+    assert drawn_text(result.plot()) >= {*NAMES.values(), "mains", "unknown"}
+    assert drawn_text(model.plot_priors()) >= set(NAMES.values())
+
+
+def test_names_stay_text_in_notebook_tables(model, result):
+    for shown in (model, result):
+        page = ElementTree.fromstring(shown._repr_html_())
+        assert {"".join(cell.itertext()) for cell in page.iter("th")} >= set(NAMES.values())
+        assert page.find(".//b") is None
+
+
+def area(collection):
+    """kWh, by the shoelace formula; x is in days."""
+    sides = [(path.vertices - [path.vertices[0, 0], 0]).T for path in collection.get_paths()]
+    return sum(abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) for x, y in sides) / 2 * 24 / 1000
+
+
+@pytest.mark.parametrize("days", [1, 10])
+def test_each_area_is_its_energy(home, days):
+    span = home.iloc[: 720 * days].copy()
+    axes = plots.plot_power(span.drop(columns="mains"), span["mains"]).axes[0]
+    kwh = span.sum() / 30_000
+    expected = [*kwh.iloc[1:], kwh.iloc[0] - kwh.iloc[1:].sum()]
+    assert [area(fill) for fill in axes.collections] == pytest.approx(expected, rel=1e-6)
+    assert len(axes.lines[0].get_xdata()) <= plots.MOST_POINTS + 1
+
+
+def test_a_span_with_one_reading_or_none_still_draws(result):
+    assert "No readings in this span" in drawn_text(result.plot("2030", "2031"))
+    first = result.mains.index[0]
+    assert "mains" in drawn_text(result.plot(first, first))
+
+
+@pytest.mark.parametrize("pooling", [0.5, 2])
+def test_the_melded_prior_is_the_induced_one_reweighted_by_the_program_s_cost(model, pooling):
+    appliance = model._household.appliances[0]
+    prior = DayPrior.build(appliance.chain, appliance.population, np.ones(720, dtype=bool), 1 / 30)
+    pull = prior.latent()
+    draws = np.random.default_rng(0).normal(prior.induced_mean, np.sqrt(prior.induced_variance), (400_000, 3))
+    cost = np.einsum("m,nmc->nc", pull.precision, (draws[:, :, None] - pull.target) ** 2) / 2
+    weights = (pull.probability**pooling * np.exp(-pooling * cost)).sum(axis=1)
+    melded = densities.day_priors(appliance, 1 / 30, pooling)["melded"]
+    shares = np.array([0.2, 0.5, 0.8])
+    for statistic in (densities.ENERGY, densities.DURATION):
+        below = draws[:, [statistic]] < melded.quantiles(statistic, shares)
+        assert np.average(below, axis=0, weights=weights) == pytest.approx(shares, abs=0.03)
+
+
+def test_a_notebook_shows_each_figure_once(require):
+    try:
+        import nbclient
+        import nbformat
+    except ImportError:
+        require(False, "needs nbclient: pip install '.[test]'")
+    setup = (
+        "import pandas as pd, matplotlib.pyplot as plt\n"
+        "from nilmtk_lbm.display.plots import plot_power\n"
+        "mains = pd.Series(1.0, pd.date_range('2024', periods=3, freq='min'))\n"
+        "plot = lambda: plot_power(mains.to_frame('kettle'), mains)\n"
+    )
+    sources = [setup + "plot()", "plot()", "figure = plot()", "figure", "plot(); plt.show()"]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source) for source in sources])
+    nbclient.execute(notebook, kernel_name="python3")
+    pictures = [
+        sum("image/png" in output.get("data", {}) for output in cell.outputs) for cell in notebook.cells
+    ]
+    assert pictures == [1] * len(sources)
