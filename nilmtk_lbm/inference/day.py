@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nilmtk_lbm.inference.decoding import decode
+from nilmtk_lbm.evidence.reading import Reading
+from nilmtk_lbm.inference.decoding import Decoder
 from nilmtk_lbm.inference.gaps import through_gaps
 from nilmtk_lbm.inference.rounds import Program, Round, alternate, solve_once
 from nilmtk_lbm.model.arrays import Array, Mask
@@ -27,6 +28,7 @@ class DayExplainer:
 
     def __init__(self, household: Household, settings: Settings, backend: Backend) -> None:
         self.household, self.settings, self.backend = household, settings, backend
+        self.decode = Decoder(household, settings)
         self._unbroken: dict[int, list[DayPrior]] = {}
 
     def __call__(self, watts: Array) -> DayAnswer:
@@ -41,14 +43,15 @@ class DayExplainer:
         span = slice(present[0], present[-1] + 1)
         mains = watts[span]
         priors = self.priors(~np.isnan(mains))
-        program = self.program(mains, priors)
+        readings = self.read(mains)
+        program = self.program(mains, priors, readings)
         point, rounds = self._solve(program, priors)
         if self.settings.decode == "relaxed":
             estimate = np.column_stack(
                 [s @ chain.watts for s, chain in zip(point.states, chains, strict=True)]
             )
         else:
-            estimate = decode(mains, self.household, point.states, priors, self.settings)
+            estimate = self.decode(mains, point, priors, readings)
         power[span] = within(np.maximum(estimate, 0), mains)
         statistics = program.base.statistics(point)
         return DayAnswer(through_gaps(power, chains), statistics, self._counts(point, priors), rounds)
@@ -63,11 +66,14 @@ class DayExplainer:
             self._unbroken[len(observed)] = priors
         return priors
 
-    def program(self, mains: Array, priors: list[DayPrior]) -> Program:
+    def read(self, mains: Array) -> list[Reading | None]:
+        return [None] * len(self.household.appliances)
+
+    def program(self, mains: Array, priors: list[DayPrior], readings: list[Reading | None]) -> Program:
         terms = []
-        for appliance in self.household.appliances:
+        for appliance, reading in zip(self.household.appliances, readings, strict=True):
             chain = appliance.chain
-            cost = np.zeros((len(mains), chain.size))
+            cost = reading.state_cost(chain, 0.5) if reading else np.zeros((len(mains), chain.size))
             cost[0] -= np.log(chain.start)
             terms.append(ChainTerm(chain.watts / 1000, -np.log(chain.transitions), cost))
         noise = self.household.noise

@@ -1,0 +1,32 @@
+"""What an appliance's trees make of a day's mains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nilmtk_lbm.model.arrays import Array
+from nilmtk_lbm.model.chain import Chain
+
+LEAST_CHANCE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    on: Array  # (T,) the probability that the appliance is on; NaN in gaps
+    watts: Array  # (T,) above standby, if it is on
+
+    def state_cost(self, chain: Chain, rarity: float) -> Array:
+        """-log p(state | mains) + rarity * log p(state): (T, K), zero in gaps.
+
+        The second term hands back part of a state's rarity, which the chain charges for again.
+        """
+        spread = np.maximum(chain.watts_sd[1:], 0.2 * chain.above_standby[1:]) + 1
+        fit = (
+            chain.start[1:]
+            / spread
+            / (1 + ((self.watts[:, None] - chain.above_standby[1:]) / spread) ** 2 / 4) ** 2.5
+        )
+        on = np.clip(self.on, LEAST_CHANCE, 1 - LEAST_CHANCE)[:, None]
+        chance = np.hstack([1 - on, on * (fit / fit.sum(axis=1, keepdims=True) + 1e-3)])
+        cost = rarity * np.log(chain.start) - np.log(chance)
+        return np.nan_to_num(cost - cost.min(axis=1, keepdims=True))
