@@ -32,7 +32,7 @@ def demo(
     home = simulate_home(TRAINING_DAYS + days, seed=seed)
     later = home.index >= home.index.normalize().unique()[TRAINING_DAYS]
     story = (
-        f"This home is simulated (seed {seed}), and easier than a real one. The model learns from its first "
+        f"This home is simulated (seed {seed}). The model learns from its first "
         f"{TRAINING_DAYS} days of submeters, and then sees only the mains."
     )
     terminal.say(f"{story}\n")

@@ -36,7 +36,8 @@ def show(
 
 def print_model(model: "Model") -> None:
     terminal.say(f"Method {model.method}, in steps of {model.sample_period} s", "bold")
-    terminal.appliance_table(model.summary().rename(columns={"kwh a day": "kWh a day"}))
+    summary = model.summary().rename(columns={"kwh a day": "kWh a day"})
+    terminal.appliance_table(summary if summary["homes"].any() else summary.drop(columns=["homes", "days"]))
     accuracy = model.accuracy.rename(columns={"energy_error": "error in daily kWh", "f1": "F1"})
     if accuracy.notna().any(axis=None):
         terminal.say("\nErrors in homes left out of training", "bold")

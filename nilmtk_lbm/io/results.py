@@ -33,7 +33,8 @@ _NUMBER_OR_DATE = re.compile(r"[\d\s.,:/%-]+(e[+-]?\d+)?|true|false", re.IGNOREC
 
 def as_text(text: str) -> str:
     """The text, after an apostrophe if a spreadsheet would take it for a formula, a number or a date."""
-    return f"'{text}" if _NUMBER_OR_DATE.fullmatch(text) and text[0] != "-" else _FORMULA.sub(r"\1'", text)
+    text = _FORMULA.sub(r"\1'", text)
+    return f"'{text}" if _NUMBER_OR_DATE.fullmatch(text) else text
 
 
 def write_daily(file: IO[bytes], daily: pd.DataFrame) -> None:
