@@ -6,6 +6,7 @@ local days.
 """
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from nilmtk_lbm.model.settings import number
 
 __all__ = ["by_appliance", "cae", "dae", "nde", "paper_cae", "paper_dae", "paper_sae", "sae"]
 
-Watts = pd.DataFrame | pd.Series
+Watts: TypeAlias = pd.DataFrame | pd.Series
 OnWatts = float | Mapping[Name, float] | None
 
 _ON_WATTS = {"kettle": 100, "microwave": 100, "toaster": 100, "fridge": 30, "washing machine": 30}

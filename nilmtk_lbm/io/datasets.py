@@ -1,12 +1,13 @@
 """From NILMTK's data sets and meter groups to frames of watts.
 
-Only raw readings of single meters are taken from NILMTK. Its groups count a member's gap as zero and fail
+Only the raw readings of single meters are used. NILMTK's groups count a member's gap as zero and fail
 at the autumn clock change, and its cached statistics do not tell one data set from another.
 """
 
 import atexit
 import logging
 import os
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -26,7 +27,6 @@ from nilmtk_lbm.model.settings import TrainingSettings, name_list, whole_number
 
 USUAL_APPLIANCES = ("kettle", "fridge", "washing machine", "dish washer", "microwave")
 CHUNK_ROWS = 2**20
-SECTION = pd.Timedelta(days=30)  # NILMTK lists a window's every row number at once, so windows are cut up
 
 _METER_REMEDY = "Check that the file is still open, and that it holds this meter's readings"
 _log = logging.getLogger("nilmtk_lbm")
@@ -159,7 +159,7 @@ def _offers(name: Name, plugs: Sequence[Plug]) -> Iterator[tuple[tuple[int, ...]
     rest = [plug for plug in plugs if instance in (1, plug.name[1])]
     offered = len(rest)
     while (match := names.best_match(name, [plug.name for plug in rest])) is not None:
-        plug = rest.pop([plug.name for plug in rest].index(match))
+        plug = rest.pop(next(at for at, other in enumerate(rest) if other.name == match))
         minor = not plug.metadata.get("dominant_appliance")
         yield (
             (names._parts(plug.name)[0] != kind, plug.name[1] != instance, offered - len(rest), minor),
@@ -226,21 +226,26 @@ def _held(grid: timeline.Grid, stamps: Indices, watts: Array, longest: float) ->
 
 
 def _raw_chunks(meter: Any, ac_type: str) -> Iterator[pd.Series]:
-    sections, window = None, meter.store.window
-    if window.start is not None or window.end is not None:
-        span = meter.get_timeframe()
-        if span.empty:
-            return
-        edges = pd.date_range(
-            span.start.tz_convert("UTC"), span.end.tz_convert("UTC") + SECTION, freq=SECTION
-        )
-        sections = [type(span)(start, end) for start, end in zip(edges, edges[1:], strict=False)]
-    last = None
-    for chunk in meter.load(columns=[("power", ac_type)], chunksize=CHUNK_ROWS, sections=sections):
-        if len(chunk):
-            # Each chunk begins with the last row of the one before.
-            yield chunk.iloc[int(chunk.index[0] == last) :, 0]
-            last = chunk.index[-1]
+    column, hdf = ("power", ac_type), getattr(meter.store, "store", None)
+    if isinstance(hdf, pd.HDFStore):
+        rows = _rows_within(hdf, meter.key, meter.store.window)
+        starts = rows[::CHUNK_ROWS]
+        chunks = (hdf.select(meter.key, start=at, stop=min(at + CHUNK_ROWS, rows.stop)) for at in starts)
+    else:
+        chunks = meter.load(columns=[column], chunksize=CHUNK_ROWS)
+    return (chunk[column] for chunk in chunks if len(chunk))
+
+
+def _rows_within(hdf: pd.HDFStore, key: str, window: Any) -> range:
+    """By bisection, since NILMTK's own query lists the number of every row: gigabytes, for UK-DALE."""
+    rows = range(0 if window.empty else hdf.get_storer(key).nrows)
+
+    def time_of(row: int) -> pd.Timestamp:
+        return hdf.select(key, start=row, stop=row + 1).index[0]
+
+    first = None if window.start is None else bisect_left(rows, window.start, key=time_of)
+    last = None if window.end is None else bisect_left(rows, window.end, key=time_of)
+    return rows[first:last]
 
 
 def _side_by_side(parts: Sequence[pd.Series], period: int) -> pd.DataFrame:
@@ -285,14 +290,14 @@ class _Notes:
         return " ".join([*said, *self.remarks])
 
     def of_lacking(self) -> str:
-        return " ".join(
-            f"{name!r} has no meter of its own with readings{self.window} in building {', '.join(places)}."
-            for name, places in self.lacking.items()
-        )
+        said = "; ".join(f"{name!r} in building {', '.join(places)}" for name, places in self.lacking.items())
+        return f"These have no meter of their own with readings: {said}.{self.window}"
 
     def hint(self) -> str:
         strange = [name for name in self.lacking if names.best_match(name, self.types) is None]
-        return suggest(strange[0], sorted(self.types)) if strange and self.types else "Check the window."
+        if strange and self.types:
+            return suggest(strange[0], sorted(self.types))
+        return "Choose other buildings, appliances or dates."
 
 
 def dataset_frames(
@@ -332,12 +337,13 @@ def group_frames(
     if choices := notes.of_choices():
         warn(choices)
     if notes.lacking and appliances is not None:
-        warn(f"{notes.of_lacking()} Each such building is skipped for that appliance.")
+        warn(f"{notes.of_lacking()} Each building is skipped for what it lacks.")
 
 
 def _buildings(groups: Any) -> list[list[Any]]:
     """The meters of each building in each group."""
-    nilmtk, found = import_nilmtk(), []
+    nilmtk = import_nilmtk()
+    found: list[list[Any]] = []
     for given in groups if isinstance(groups, list | tuple) else [groups]:
         for group in given.elecs() if isinstance(given, nilmtk.DataSet) else [getattr(given, "elec", given)]:
             if not isinstance(group, nilmtk.MeterGroup | nilmtk.ElecMeter):
@@ -360,7 +366,7 @@ def _building_frame(
     group, building = import_nilmtk().MeterGroup, meters[0].building()
     window = meters[0].store.window
     if window.start is not None or window.end is not None:
-        notes.window = f" from {window.start or 'the start'} to {window.end or 'the end'}"
+        notes.window = f" The window is {window.start or 'the start'} to {window.end or 'the end'}."
     plugs, columns, used = plugs_in(group(meters)), {}, {}
     notes.types.update(plug.name[0] for plug in plugs)
     for name, plug in choose_plugs(wanted, plugs).items():

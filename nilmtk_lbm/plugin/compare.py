@@ -253,7 +253,7 @@ def _relabelled(choices: Choices) -> Iterator[None]:
         def open_dataset(path: str) -> DataSet:
             data = stack.enter_context(datasets.opened(path))
             for number, plugs in choices.items():
-                labels = {}
+                labels: dict[int, list[Appliance]] = {}
                 for name, plug in plugs.items():
                     kind, instance = (name, 1) if isinstance(name, str) else name
                     labels |= dict.fromkeys(plug.meters, [Appliance({"type": kind, "instance": instance})])

@@ -222,7 +222,7 @@ class _Melder(Disaggregator):
             )
         if lacking := self._lacking(data):
             raise DataError(f"{lacking} Leave it out, or choose a window in which it was metered.")
-        training = self._options.training | {"sample_period": period or data.sample_period()}
+        training: dict[str, Any] = self._options.training | {"sample_period": period or data.sample_period()}
         if isinstance(states := training.get("num_of_states"), Mapping):
             unmeasured = set(data.names) - set(data.measured())
             training["num_of_states"] = {name: n for name, n in states.items() if name not in unmeasured}
@@ -230,7 +230,7 @@ class _Melder(Disaggregator):
         return model.replace(appliances=self._options.appliances)
 
     def _warn_of_idle_parameters(self, model: Model) -> None:
-        idle = [key for key in ("prior", "num_of_states") if key in self._options.training]
+        idle: list[str] = [key for key in ("prior", "num_of_states") if key in self._options.training]
         if self._sample_period not in (None, model.sample_period):
             idle.append(f"sample_period (it works in steps of {model.sample_period} s)")
         if idle:

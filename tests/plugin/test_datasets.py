@@ -75,7 +75,7 @@ def test_buildings_that_lack_an_appliance_are_skipped_and_reported(AFHMM_LBM, da
     data = dataset(
         metered, {2: ("fridge", home["fridge"] * 2)}, {1: metered[1], 2: ("toaster", home["kettle"])}
     )
-    said = r"'kettle'.* building 2, 3\. 'fridge'.* building 3\."
+    said = r"'kettle' in building 2, 3; 'fridge' in building 3\."
     with pytest.warns(LBMWarning, match=said):
         prior = PopulationPrior.from_dataset(data, appliances=["kettle", "fridge"], sample_period=600)
     method = AFHMM_LBM()
@@ -162,13 +162,12 @@ def test_a_reading_holds_only_as_long_as_the_metadata_allows(dataset, day):
 
 
 @pytest.mark.parametrize("start", ["2024-03-30", "2024-10-26"])
-def test_means_are_exact_across_clock_changes_chunks_and_sections(dataset, monkeypatch, start):
+def test_means_are_exact_across_clock_changes_and_chunks(dataset, monkeypatch, start):
     watts = simulate_home(3, start=start, sample_period=60)["mains"].astype("float32")
     data = dataset({1: ("mains", watts), 2: ("mains", watts), 3: ("kettle", watts)}, period=60)
     monkeypatch.setattr(datasets, "CHUNK_ROWS", 997)
-    monkeypatch.setattr(datasets, "SECTION", pd.Timedelta(minutes=1507))
     expected = watts.astype(float).tz_convert("UTC").resample("600s").mean().tz_convert("Europe/London")
-    for end in (None, watts.index[26 * 60 + 30 + 60 * ("10" not in start)], watts.index[25 * 60 + 30]):
+    for end in (None, watts.index[25 * 60 + 30], watts.index[26 * 60 + 30]):  # in autumn, both are 01:30
         data.store.window = type(data.store.window)(None, end)
         (frame,) = dataset_frames(data, None, 600, mains=True)
         within = expected if end is None else expected[expected.index < end]
@@ -182,12 +181,24 @@ def test_a_window_keeps_the_last_reading_and_nothing_outside(dataset, metered, h
     assert next(dataset_frames(data, None, 600)).index.equals(home.loc["2024-05-10":].index)
 
 
+def test_a_csv_store_gives_the_same_frames(nilmtk, dataset, metered, framed, tmp_path):
+    data, store = dataset(metered), nilmtk.CSVDataStore(str(tmp_path / "csv"))
+    for key in ("/", "/building1"):
+        store.save_metadata(key, data.store.load_metadata(key))
+    for number, (_, watts) in metered.items():
+        store.put(f"/building1/elec/meter{number}", framed(watts))
+    (expected,) = dataset_frames(data, None, 600, mains=True)
+    (frame,) = dataset_frames(nilmtk.DataSet(str(tmp_path / "csv"), "CSV"), None, 600, mains=True)
+    pd.testing.assert_frame_equal(frame, expected, rtol=1e-6)
+
+
 def test_memory_follows_the_steps_kept_and_not_the_raw_rows(dataset, monkeypatch):
     rows = 1_000_000
     data = dataset(
         {2: ("kettle", pd.Series(1.0, pd.date_range("2024", periods=rows, freq="s", tz="UTC")))}, period=1
     )
     monkeypatch.setattr(datasets, "CHUNK_ROWS", 25_000)
+    data.set_window("2024-01-01", "2025-01-01")
     tracemalloc.start()
     (frame,) = dataset_frames(data, None, 120)
     peak = tracemalloc.get_traced_memory()[1]

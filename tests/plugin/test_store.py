@@ -80,12 +80,16 @@ def test_buildings_share_a_file_and_none_is_overwritten(trained, dataset, house,
 def test_appliances_that_the_house_does_not_meter_get_new_numbers(
     fit, home, dataset, house, open_dataset, tmp_path
 ):
+    from nilmtk.metrics import rms_error_power
+
     home[("fridge", 2)], home["tea urn"] = home["fridge"] * 2, home["kettle"] / 2
     with pytest.warns(LBMWarning, match=r"no meter for \('fridge', 2\), 'tea urn'"):
         fit(home).disaggregate(dataset(house).buildings[1].elec.mains(), tmp_path / "out.h5")
     elec = open_dataset(tmp_path / "out.h5").buildings[1].elec
     assert elec["fridge", 2].instance() == 9
     assert (elec["unknown"].instance(), elec["unknown"].name) == (10, "tea urn")
+    scored = elec.select_using_appliances(type=["kettle", "fridge"], instance=1)
+    assert sorted(rms_error_power(scored, dataset(house).buildings[1].elec).index) == [1, 8]
 
 
 def test_an_appliance_on_two_meters_is_paired_as_a_group(trained, dataset, day, open_dataset, tmp_path):
