@@ -10,6 +10,7 @@ from nilmtk_lbm.cli.command import Command, examples, flattened
 from nilmtk_lbm.cli.compare import compare
 from nilmtk_lbm.cli.demo import demo
 from nilmtk_lbm.cli.disaggregate import disaggregate
+from nilmtk_lbm.cli.fleet import FLEET_EXAMPLES, SURVEY_EXAMPLES, fleet, survey
 from nilmtk_lbm.cli.show import show
 from nilmtk_lbm.cli.train import train
 
@@ -69,3 +70,5 @@ register(
     "compare ukdale.h5 --train 1 5 --test 2",
     "compare ukdale.h5 --train 2 --train-end 2013-07-01 --test 2 --test-start 2013-07-01 --methods lbm co",
 )
+register(fleet, *FLEET_EXAMPLES)
+register(survey, *SURVEY_EXAMPLES)

@@ -1,0 +1,93 @@
+"""`run_survey`: learn a population prior from more submetered homes than one machine would hold."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+from nilmtk_lbm.errors import DataError
+from nilmtk_lbm.fleet.cluster import Cluster
+from nilmtk_lbm.fleet.dispatch import Task, outcomes
+from nilmtk_lbm.fleet.folder import Where
+from nilmtk_lbm.fleet.homes import Home
+from nilmtk_lbm.fleet.options import HomeOptions
+from nilmtk_lbm.fleet.reading import Input
+from nilmtk_lbm.fleet.report import Progress, SurveyReport, Tally
+from nilmtk_lbm.fleet.worker import Outcome, cause_of
+from nilmtk_lbm.io.meters import read_home
+from nilmtk_lbm.model.names import Name
+from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings, name_list
+from nilmtk_lbm.pipeline.prior import merge_summaries, summarise_home
+
+
+def run_survey(
+    homes: Where,
+    *,
+    appliances: Sequence[Name] | None = None,
+    sample_period: int = DEFAULT_PERIOD,
+    workers: int | None = None,
+    scheduler: Any = None,
+    home_options: HomeOptions = None,
+    storage_options: Mapping[str, Any] | None = None,
+    progress: Progress = False,
+    **options: Any,
+) -> SurveyReport:
+    """Learn the prior that `PopulationPrior.from_frames` would, by merging a small summary of each home.
+
+    Parameters
+    ----------
+    homes : path or URL
+        A folder with a file for each home that has a column per appliance, or a Parquet dataset of the same
+        partitioned by home.
+    appliances : list of names
+        By default, every column.
+    sample_period : int
+        Seconds.
+    workers, scheduler, home_options, storage_options, progress
+        As in `run_fleet`.
+    **options
+        Keywords of `read_home`.
+
+    Returns
+    -------
+    SurveyReport
+        Its `prior` is from the homes that could be read; the rest are in its `failures`.
+    """
+    period = TrainingSettings(sample_period).sample_period
+    wanted = None if appliances is None else name_list(appliances)
+    cluster, source = Cluster(workers, scheduler), Input.of(homes, storage_options, options)
+    found = source.homes(home_options)
+    tasks: list[Task] = [(home,) for home in found if home.fault is None]
+    faulty = [(home, Outcome(cause=home.fault)) for home in found if home.fault is not None]
+    work, by_home = _Summarising(source, wanted, period), {}
+    with (
+        Tally(len(found), progress) as tally,
+        closing(outcomes(cluster, work, tasks, uuid.uuid4().hex)) as done,
+    ):
+        for home, outcome in chain(faulty, done):
+            if outcome.cause is None:
+                by_home[home.name] = outcome.value
+            tally.count(home, outcome)
+    failures = tally.failures()
+    if not by_home:
+        raise DataError(f"No home in {source.folder} could be read. {failures.file[0]}: {failures.cause[0]}")
+    summaries = [by_home[name] for name in sorted(by_home)]
+    names = wanted or list(dict.fromkeys(name for summary in summaries for name in summary))
+    prior = merge_summaries(summaries, name_list(names) if names else (), period)
+    return SurveyReport(prior=prior, homes=len(summaries), failures=failures, notes=tally.notes())
+
+
+@dataclass(frozen=True)
+class _Summarising:
+    source: Input
+    appliances: tuple[Name, ...] | None
+    period: int
+
+    def __call__(self, home: Home) -> Outcome:
+        try:
+            frame = self.source.read(home, read_home)
+            return Outcome(summarise_home(frame, self.appliances, self.period), notes=frame.attrs["notes"])
+        except Exception as error:  # no home may stop the rest
+            return Outcome(cause=cause_of(error))
