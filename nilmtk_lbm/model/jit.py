@@ -54,9 +54,14 @@ def _announce(kept: bool) -> None:
 
 @cache
 def _fingerprint(module: str) -> str:
-    """A hash of a module's source and that of the modules whose kernels and intrinsics it imports."""
+    """A hash of a module's source and that of the modules whose kernels or named tuples it imports."""
     names = vars(sys.modules[module])
-    compiled = [value for value in names.values() if type(value).__module__.startswith("numba.")]
+    compiled = [
+        value
+        for value in names.values()
+        if type(value).__module__.startswith("numba.")
+        or (isinstance(value, type) and issubclass(value, tuple))
+    ]
     homes = {value.__module__ for value in compiled if value.__module__.startswith(_PACKAGE)} - {module}
     digest = hashlib.sha256(Path(names["__file__"]).read_bytes())
     for home in sorted(homes):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from textwrap import shorten
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def solve_checked(problem: Problem, backend: Backend) -> tuple[Solution, str]:
         except SolverError as error:
             failures.append(f"solver {candidate.name!r} failed: {error}")
         except Exception as error:  # a back end may be anybody's code
-            failures.append(f"solver {candidate.name!r} failed: {type(error).__name__}: {error}")
+            failures.append(f"solver {candidate.name!r} failed: {type(error).__name__}: {_brief(error)}")
         else:
             if failures:
                 warn(f"Fell back to solver {candidate.name!r}, since {'; '.join(failures)}.")
@@ -78,6 +79,10 @@ def solve_checked(problem: Problem, backend: Backend) -> tuple[Solution, str]:
         f"No solver could solve a day's program: {'; '.join(failures)}. "
         "Check that the readings are in watts and that the model's numbers are of a sensible size."
     )
+
+
+def _brief(error: Exception) -> str:
+    return shorten(str(error), 200, placeholder=" ...")
 
 
 def _candidates(first: Backend) -> Iterator[Backend]:

@@ -142,6 +142,7 @@ class Solution:
 class Backend(Protocol):
     """A solver. `solve` may be called from several threads at once."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def solve(self, problem: Problem) -> Solution: ...

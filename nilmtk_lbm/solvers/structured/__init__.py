@@ -12,7 +12,7 @@ from nilmtk_lbm.solvers.structured.newton import Direction, Iterate
 from nilmtk_lbm.solvers.structured.staging import Staged, Staging, aligned
 
 # Steps through the boundary and clips the few variables that cross it. This halves the iterations, but
-# has no theory behind it, so the textbook method stands behind it.
+# has no proof of convergence, so the textbook method comes next.
 BOLD = Tactics(
     iterations=100,
     patience=12,
@@ -24,10 +24,9 @@ BOLD = Tactics(
     centring_power=5.0,
     most_centring=0.3,
     proximal=1e-6,
-    inflation=1e-15,
 )
 CAUTIOUS = BOLD._replace(
-    iterations=500,
+    iterations=300,
     patience=50,
     overshoot=0.9,
     least_primal=0.0,
@@ -37,6 +36,8 @@ CAUTIOUS = BOLD._replace(
     centring_power=3.0,
     most_centring=1.0,
 )
+# For an unknown load so large beside its cost that rounding swamps the Newton direction.
+DAMPED = CAUTIOUS._replace(proximal=1e-3)
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class StructuredBackend:
     """Tries each of `attempts` from a fresh start, until one converges."""
 
     name: str = "structured"
-    attempts: tuple[Tactics, ...] = (BOLD, CAUTIOUS)
+    attempts: tuple[Tactics, ...] = (BOLD, CAUTIOUS, DAMPED)
 
     def solve(self, problem: Problem) -> Solution:
         began, iterations = perf_counter(), 0

@@ -25,8 +25,8 @@ from nilmtk_lbm.solvers.structured.sweeps import sweep_forward
 
 
 @inner
-def factorise(program: Staged, factor: Factor, x: Array, ease: Array, inflation: float, rows: Array) -> None:
-    """Factorise for the weights D = x * ease, with the diagonal of A D A' scaled by `inflation`.
+def factorise(program: Staged, factor: Factor, x: Array, ease: Array, rows: Array) -> None:
+    """Factorise for the weights D = x * ease.
 
     Sweeps `rows` forward on the way, while each panel is still in the cache.
     """
@@ -41,7 +41,7 @@ def factorise(program: Staged, factor: Factor, x: Array, ease: Array, inflation:
             start, size, _ = locate(program, block, group)
             for offset in range(0, size * LANES, LANES):
                 store(factor.weights, offset, load(x, start + offset) * load(ease, start + offset))
-            at = covariance(program, block, group, factor.weights, inflation, factor.spare, entries, at)
+            at = covariance(program, block, group, factor.weights, factor.spare, entries, at)
         first, end = (0, factor.step_entries) if block < program.blocks else (factor.step_entries, count)
         for lane in range(LANES):
             targets = factor.targets[(lane & 1) * count + first :]

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
 TILE = 4  # rows that `tile` works on at once
@@ -21,9 +21,11 @@ _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 # For functions that only kernels call. They allocate nothing, so need no reference counts.
-_INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_INNER: Any = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 inner: Any = numba.njit(**_INNER)
 inlined: Any = numba.njit(forceinline=True, **_INNER)
+
+intrinsic: Any = numba.extending.intrinsic  # its annotations count the typing context as an argument
 
 
 class _LanesType(types.Type):
@@ -50,7 +52,8 @@ def _widen(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """The address of element `arguments[1]` of the array `arguments[0]`."""
-    # Our loops are a few turns long. Unrolled, they spend more on entry and spills than on work.
+    # Marks the calling function so that LLVM unrolls none of its loops. They are a few turns long, and
+    # unrolled they spend more on entry and spills than on work.
     builder.function.attributes.add("optsize")
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [arguments[1]], inbounds=True)

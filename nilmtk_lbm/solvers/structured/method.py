@@ -40,7 +40,6 @@ class Tactics(NamedTuple):
     centring_power: float  # the corrector aims at the predictor's share of x . z, to this power
     most_centring: float
     proximal: float  # added to z / x, in units of the objective per variable
-    inflation: float  # added to the diagonal of A D A', relative to it
 
 
 @kernel(_nrt=False)
@@ -62,7 +61,7 @@ def iterate(
 
         aim_at_zero(now, tactics.proximal * scale / size, direction)
         right_hand_side(program, now, direction)
-        factorise(program, factor, now.x, now.ease, 1 + tactics.inflation, direction.y)
+        factorise(program, factor, now.x, now.ease, direction.y)
         sweep_back(program, factor, direction.y)
         reach = recover(program, now, direction)
         primal, dual = min(1.0, reach.primal), min(1.0, reach.dual)

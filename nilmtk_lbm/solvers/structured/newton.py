@@ -52,7 +52,7 @@ class Direction(NamedTuple):
 
 
 class Measures(NamedTuple):
-    objective: float  # with each broken row charged at its multiplier
+    objective: float  # with a charge for each hard row's error, so that the error cannot hide a gap
     bound: float  # no feasible point has a lower objective
     primal_residual: float
     dual_residual: float  # relative to the largest reduced cost, or to 1
@@ -114,7 +114,7 @@ def measure(program: Staged, now: Iterate) -> Measures:
         soft = smaller(softness * 1e300, 1.0)  # 1 on soft rows, 0 on the rest
         linear += 0.5 * soft * left * left / (softness + (1.0 - soft))
         miss = (1.0 - soft) * _magnitude(left)
-        linear += miss * _magnitude(y)
+        linear += miss * (_magnitude(y) + load(program.charges, at % program.width))
         broken = larger(broken, miss)
         bound += y * (load(program.rhs, at) - 0.5 * softness * y)
         store(residual, at, left - softness * y)

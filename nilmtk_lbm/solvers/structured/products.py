@@ -115,7 +115,6 @@ def covariance(
     block: int,
     group: int,
     weights: Array,
-    inflation: float,
     spare: Array,
     out: Array,
     at: int,
@@ -150,6 +149,4 @@ def covariance(
                 third += weighted * load(spare, here + 2 * LANES)
                 fourth += weighted * load(spare, here + 3 * LANES)
             store_tile(out, at + row * stride + column * LANES, LANES, (first, second, third, fourth))
-        diagonal = at + row * (stride + LANES)
-        store(out, diagonal, load(out, diagonal) * inflation)
     return at + features * stride

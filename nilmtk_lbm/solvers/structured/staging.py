@@ -45,6 +45,7 @@ class Staged(NamedTuple):
     cost: Array  # as x
     rhs: Array  # (steps and padding, width), then (border,)
     softness: Array  # as rhs
+    charges: Array  # (width,) what a unit of error in a step's hard row can add to the true objective
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def aligned(size: int, make: Callable[[int], Array] = np.zeros) -> Array:
 
 
 class Staging:
-    """Lays a problem out. A step's rows are each chain's K - 1 links, the unknown load's link, and the fit."""
+    """A problem's layout. A step's rows are each chain's K - 1 links, the unknown load's, and the fit."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -128,6 +129,7 @@ class Staging:
             self._masks(),
             self._cost(),
             *self._rows(),
+            self.problem.step_weight * self.unit * (np.arange(self.width) == self.links[-1]),
         )
 
     def point(self, x: Array) -> Point:
@@ -170,12 +172,12 @@ class Staging:
         for state in range(1, len(power)):
             link = self.links[i] + state - 1
             features[link], features[self.width + link] = 1.0 * (source == state), -1.0 * (target == state)
-        statistics = hours * power[target], hours * (target > 0), 1.0 * ((source == 0) & (target > 0))
+        statistics: Any = hours * power[target], hours * (target > 0), 1.0 * ((source == 0) & (target > 0))
         features |= {slot: statistics[statistic] for statistic, slot in self._border_slots(i).items()}
         return _Group(features, len(source))
 
     def _unknown_group(self) -> _Group:
-        """The load, its rise and its fall, in `unit`s: the load less the rise plus the fall is the last load."""
+        """The load, its rise and its fall, in `unit`s. The link says: load - rise + fall = last load."""
         load, link = np.array([1.0, 0, 0]), self.links[-1]
         features = {link: np.array([1.0, -1, 1]), self.fit: self.unit * load, self.width + link: -load}
         return _Group(features, 3, simplex=False)
@@ -202,7 +204,7 @@ class Staging:
         return masks.reshape(KINDS, -1, LANES).transpose(1, 0, 2).ravel()
 
     def _chain_cost(self, chain: ChainTerm) -> Array:
-        """Step 0 is entered from every state alike, at no cost. Steps that pad the last block cost nothing."""
+        """Step 0 is entered from any state at no cost. Steps that pad the last block cost nothing."""
         cost = np.zeros((*chain.transition_cost.shape, self.blocks * LANES))
         cost[..., 1 : self.steps] = chain.transition_cost[..., None]
         cost[..., : self.steps] += chain.state_cost.T
@@ -214,7 +216,7 @@ class Staging:
         for chain, first, end in zip(self.problem.chains, self.firsts, self.firsts[1:], strict=False):
             by_step[:, first:end] = self._chain_cost(chain)
         by_step[:, -2:] = self.problem.step_weight * self.unit
-        by_step[-1, -3:, self.steps - (self.blocks - 1) * LANES :] = 1
+        by_step[-1, -3:, self.steps - (self.blocks - 1) * LANES :] = 1  # drives the padding's load to zero
         for i, term in self.populations.items():
             counts[i][:] = term.count_cost[:, None] / LANES
         return cost
