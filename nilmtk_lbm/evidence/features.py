@@ -23,7 +23,7 @@ BASE_SECONDS = 120
 
 
 def features(watts: Array, period: int) -> NDArray[np.float32]:
-    """A row of features per step of one day's mains; gaps are bridged."""
+    """Features (F, T) of one day's mains; gaps are bridged."""
     y = bridged(watts)
 
     def steps(seconds: float) -> int:
@@ -61,7 +61,7 @@ def features(watts: Array, period: int) -> NDArray[np.float32]:
     for drop in PLATEAU_DROPS:
         columns += list(_plateaus(y, drop, period, steps(FAR_SECONDS)))
     columns += _blocks(floors[1] - floors[5], roughness, period)
-    return np.array(columns, dtype=np.float32).T.copy()
+    return np.array(columns, dtype=np.float32)
 
 
 def _floor(y: Array, width: int) -> Array:

@@ -1,11 +1,16 @@
 """What an appliance's trees make of a day's mains."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
+from nilmtk_lbm.evidence.features import features
+from nilmtk_lbm.evidence.forest import parse
 from nilmtk_lbm.model.arrays import Array
 from nilmtk_lbm.model.chain import Chain
+from nilmtk_lbm.model.household import Evidence
 
 LEAST_CHANCE = 1e-5
 
@@ -30,3 +35,20 @@ class Reading:
         chance = np.hstack([1 - on, on * (fit / fit.sum(axis=1, keepdims=True) + 1e-3)])
         cost = rarity * np.log(chain.start) - np.log(chance)
         return np.nan_to_num(cost - cost.min(axis=1, keepdims=True))
+
+
+class Reader:
+    """The trees of a household's appliances, parsed once."""
+
+    def __init__(self, evidence: Sequence[Evidence | None], period: int) -> None:
+        self._forests = [trees and (parse(trees.on_trees), parse(trees.power_trees)) for trees in evidence]
+        self._period = period
+
+    def __call__(self, mains: Array) -> list[Reading | None]:
+        if not any(self._forests):
+            return [None] * len(self._forests)
+        table, gaps = features(mains, self._period), 0 * mains
+        return [
+            Reading(expit(pair[0](table)) + gaps, np.maximum(pair[1](table), 0)) if pair else None
+            for pair in self._forests
+        ]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nilmtk_lbm.evidence.reading import Reading
+from nilmtk_lbm.evidence.reading import Reader, Reading
 from nilmtk_lbm.inference.decoding import Decoder
 from nilmtk_lbm.inference.gaps import through_gaps
 from nilmtk_lbm.inference.rounds import Program, Round, alternate, solve_once
@@ -13,6 +13,9 @@ from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.melding import DayPrior, Pull
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.solvers import Backend, ChainTerm, Point, Problem
+
+# With evidence to tell appliances from the rest, the unknown load is left freer to move.
+GUIDED_FREEDOM = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,8 @@ class DayExplainer:
 
     def __init__(self, household: Household, settings: Settings, backend: Backend) -> None:
         self.household, self.settings, self.backend = household, settings, backend
+        evidence = [a.evidence if settings.method == "guided" else None for a in household.appliances]
+        self.read = Reader(evidence, household.sample_period)
         self.decode = Decoder(household, settings)
         self._unbroken: dict[int, list[DayPrior]] = {}
 
@@ -66,9 +71,6 @@ class DayExplainer:
             self._unbroken[len(observed)] = priors
         return priors
 
-    def read(self, mains: Array) -> list[Reading | None]:
-        return [None] * len(self.household.appliances)
-
     def program(self, mains: Array, priors: list[DayPrior], readings: list[Reading | None]) -> Program:
         terms = []
         for appliance, reading in zip(self.household.appliances, readings, strict=True):
@@ -78,6 +80,8 @@ class DayExplainer:
             terms.append(ChainTerm(chain.watts / 1000, -np.log(chain.transitions), cost))
         noise = self.household.noise
         fit_weight, step_weight = (1000 / noise.sigma_watts) ** 2, 500 / noise.step_watts
+        if any(readings):
+            step_weight /= GUIDED_FREEDOM
         base = Problem(mains / 1000, tuple(terms), fit_weight, step_weight, self.household.step_hours)
         pulls = [
             self._pull(p) if len(term.power) > 1 else None for p, term in zip(priors, terms, strict=True)

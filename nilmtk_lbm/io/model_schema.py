@@ -98,11 +98,7 @@ def _appliance_to(appliance: Appliance, keep_trees: Callable[[str], str]) -> dic
     chain = {key: np.asarray(value).tolist() for key, value in asdict(appliance.chain).items()}
     entry = {"name": appliance.name, "chain": chain, "population": _population_to(appliance.population)}
     if evidence := appliance.evidence:
-        entry["evidence"] = {
-            "state_trees": keep_trees(evidence.state_trees),
-            "power_trees": keep_trees(evidence.power_trees),
-            "frequency": evidence.frequency.tolist(),
-        }
+        entry["evidence"] = {key: keep_trees(text) for key, text in asdict(evidence).items()}
     if appliance.accuracy:
         entry["accuracy"] = asdict(appliance.accuracy)
     return entry
@@ -112,10 +108,8 @@ def _appliance_from(name: Name, entry: dict[str, Any], read_trees: Callable[[Any
     chain = _chain_from(entry["chain"], f"{name!r}: chain")
     evidence = None
     if entry.get("evidence") is not None:
-        where = f"{name!r}: evidence"
-        given = fields.record(entry["evidence"], where, ["state_trees", "power_trees", "frequency"])
-        frequency = fields.probabilities(given["frequency"], f"{where}.frequency", chain.size)
-        evidence = Evidence(read_trees(given["state_trees"]), read_trees(given["power_trees"]), frequency)
+        given = fields.record(entry["evidence"], f"{name!r}: evidence", ["on_trees", "power_trees"])
+        evidence = Evidence(**{key: read_trees(file) for key, file in given.items()})
     accuracy = _accuracy_from(entry.get("accuracy"), f"{name!r}: accuracy")
     return Appliance(name, chain, _population_from(entry["population"], f"{name!r}"), evidence, accuracy)
 

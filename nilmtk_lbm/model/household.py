@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from nilmtk_lbm.model.arrays import Array, freeze
 from nilmtk_lbm.model.chain import Chain
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.population import Population
@@ -12,12 +11,8 @@ from nilmtk_lbm.model.population import Population
 class Evidence:
     """Two LightGBM models, as text, that read the mains around a step."""
 
-    state_trees: str  # which state the appliance is in
-    power_trees: str  # what it draws, given that it is on
-    frequency: Array  # (K,) each state's share of the training steps
-
-    def __post_init__(self) -> None:
-        freeze(self, "frequency")
+    on_trees: str  # the log odds that the appliance is on
+    power_trees: str  # its watts above standby, given that it is on
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ class Settings(_Parameters):
     adapt: bool = False
     appliances: tuple[Name, ...] | None = None
     solver: Any = "structured"
-    n_jobs: int | None = 1
+    n_jobs: int | None = None
     progress: Any = False
 
     def __post_init__(self) -> None:

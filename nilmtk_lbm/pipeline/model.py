@@ -17,11 +17,12 @@ from nilmtk_lbm.model.arrays import Array
 from nilmtk_lbm.model.household import Accuracy, Household
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.settings import Settings, TrainingSettings, reject_unknown
-from nilmtk_lbm.pipeline.days import map_days
+from nilmtk_lbm.model.work import Mapper
 from nilmtk_lbm.pipeline.homes import frames_of, to_homes
 from nilmtk_lbm.pipeline.prior import PopulationPrior
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.solvers import get_backend
+from nilmtk_lbm.training.adaptation import adapted
 from nilmtk_lbm.training.fitting import fit_household
 
 if TYPE_CHECKING:
@@ -74,7 +75,11 @@ class Model:
         settings, training, prior = split_parameters({"method": method, **parameters})
         frames = frames_of(homes)
         arrays, appliances = to_homes(frames, settings.appliances, training.sample_period)
-        household = fit_household(arrays, appliances, training, prior._populations if prior else {})
+        boosting = Mapper(settings.n_jobs or -1, settings.progress, "Learning evidence", "appliance")
+        populations = prior._populations if prior else {}
+        household = fit_household(
+            arrays, appliances, training, populations, boosting if method == "guided" else None
+        )
         kinds = [kind for frame in frames if (kind := frame.attrs.get("ac_type")) in timeline.AC_TYPES]
         if len(set(kinds)) > 1:
             warn("Some training homes measure active power and some apparent; the two differ for motors.")
@@ -100,7 +105,12 @@ class Model:
         for key in (*TrainingSettings.parameter_names(), "prior"):
             if key in parameters:
                 raise ParameterError(f"{key} is fixed when a model is trained. Pass it to Model.fit.")
-        return Model(self._household, self._settings.updated(parameters))
+        settings = self._settings.updated(parameters)
+        if settings.method == "guided" != self.method and not any(
+            a.evidence for a in self._household.appliances
+        ):
+            raise ParameterError("This model has no learned evidence. Train one with method='guided'.")
+        return Model(self._household, settings)
 
     def explain(self, mains: pd.Series | pd.DataFrame, **parameters: Any) -> Result:
         """Work out what each appliance used.
@@ -117,10 +127,25 @@ class Model:
         model = self.replace(**parameters)
         settings, household = model._settings, model._solved_for()
         grid, shown, days = model._days(mains)
-        explainer = DayExplainer(household, settings, get_backend(settings.solver))
-        answers = map_days(explainer, days, settings.n_jobs, settings.progress)
+        backend = get_backend(settings.solver)
+        if settings.adapt:
+            household = adapted(household, settings, backend, days)
+        explainer = DayExplainer(household, settings, backend)
+        answers = Mapper(settings.n_jobs, settings.progress, "Disaggregating", "day")(explainer, days)
         reported = {name: household.names.index(own) for name, own in model._reported.items()}
         return Result(grid, shown, days, answers, household, reported)
+
+    def adapt(self, mains: pd.Series | pd.DataFrame, **parameters: Any) -> "Model":
+        """A new model whose powers and priors lean towards this home's, learned from its mains alone.
+
+        A week or more of readings suits it. `parameters` are those of `explain`, for this call.
+        """
+        model = self.replace(**parameters)
+        backend = get_backend(model._settings.solver)
+        household = adapted(model._solved_for(), model._settings, backend, model._days(mains)[2])
+        changed = dict(zip(household.names, household.appliances, strict=True))
+        appliances = tuple(changed.get(a.name, a) for a in self._household.appliances)
+        return Model(replace(household, appliances=appliances), replace(self._settings, adapt=False))
 
     @property
     def appliances(self) -> list[Name]:
