@@ -48,7 +48,7 @@ def check_span(times: np.ndarray, cite: Callable[[int], str]) -> None:
         middle = int(np.median(times[:: len(times) // 10_000 + 1]))
         stray = int(times.argmin() if middle - first > last - middle else times.argmax())
         raise DataError(
-            f"{cite(stray)}: the readings then run from {shown(first)[:-9]} to {shown(last)[:-9]}, and the "
+            f"{cite(stray)}: it has readings on both {shown(first)[:-9]} and {shown(last)[:-9]}, and the "
             f"limit is {limits.MAX_SPAN_DAYS // 366} years. Correct or remove stray rows, or split the file."
         )
     if first < _EARLIEST or last > _LATEST:
