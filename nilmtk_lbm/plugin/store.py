@@ -139,7 +139,7 @@ def _appliances(site: MeterGroup, estimated: list[Name], mains: int) -> list[Met
     if chosen and (lacking := [name for name in estimated if name not in chosen]):
         warn(
             f"Building {site.building()} has no meter for {', '.join(map(repr, lacking))}, so nilmtk.metrics "
-            "will find no truth to pair with that estimate. To score the others, select their meters."
+            "will find no truth to pair with that estimate. To score the others, put them in a MeterGroup."
         )
     spare, described = count(max([mains, *meters]) + 1), []
     for name, (kind, instance) in zip(estimated, _identities(estimated), strict=True):

@@ -43,10 +43,11 @@ def test_what_is_not_a_frame_on_times_is_refused(trained, given):
 def test_the_answer_is_on_the_input_s_own_index_and_within_every_reading(trained):
     mains = simulate_home(1, sample_period=20)["mains"].sample(frac=0.6, random_state=0)
     mains = pd.concat([mains, mains.iloc[:5]])
+    mains.iloc[::50] = 10  # far below its step's mean
     estimate = trained.disaggregate_chunk(mains.to_frame("any label"))
     assert estimate.index.equals(mains.index)
     assert estimate.to_numpy().min() >= 0
-    assert estimate.to_numpy().max() > 100
+    assert estimate.iloc[::50].sum(axis=1).max() == pytest.approx(10)
     assert (estimate.sum(axis=1).to_numpy() <= mains.to_numpy() + 1e-6).all()
 
 

@@ -88,7 +88,7 @@ def test_appliances_that_the_house_does_not_meter_get_new_numbers(
     elec = open_dataset(tmp_path / "out.h5").buildings[1].elec
     assert elec["fridge", 2].instance() == 9
     assert (elec["unknown"].instance(), elec["unknown"].name) == (10, "tea urn")
-    scored = elec.select_using_appliances(type=["kettle", "fridge"], instance=1)
+    scored = type(elec)([elec["kettle"], elec["fridge"]])
     assert sorted(rms_error_power(scored, dataset(house).buildings[1].elec).index) == [1, 8]
 
 
