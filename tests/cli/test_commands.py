@@ -106,7 +106,8 @@ def test_disaggregate_writes_what_python_gives(disaggregate, mains, model_folder
 def test_the_pretrained_model_is_the_default(run, meter):
     assert run("disaggregate", meter, "--out", "out", "--quiet").status == 0
     assert set(pd.read_csv("out/daily.csv")["appliance"]) == set(Model.pretrained().appliances)
-    assert Model.pretrained().credit in run("show").out
+    shown = run("show").out
+    assert all(row(shown, name) for name in Model.pretrained().appliances)
 
 
 def test_options_reach_the_reader_and_the_model(disaggregate, mains, model_folder):

@@ -146,6 +146,7 @@ def test_an_idle_hour_fits_a_phone(browser, home, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         assert page.inner_text("#run-count") == "No runs were found."
         assert "nan" not in page.inner_text("body").lower()
+        assert "Drag across" not in page.inner_text("#timeline")
         before = shown_span(page)
         page.tap("#closer")
         assert np.diff(shown_span(page))[0] == np.diff(before)[0] / 2
