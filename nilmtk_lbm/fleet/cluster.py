@@ -14,7 +14,7 @@ from typing import Any
 import dask
 import psutil
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Nanny
 
 from nilmtk_lbm.errors import LBMError, ParameterError
 from nilmtk_lbm.model.settings import whole_number
@@ -33,13 +33,16 @@ _LOCAL_CONFIG = {
     "distributed.deploy.lost-worker-timeout": "10 minutes",
     # Nothing can be spilled, so a worker that paused for memory would never go on.
     **{f"distributed.worker.memory.{stage}": False for stage in ("target", "spill", "pause")},
-    # With no dashboard, nobody would see these.
+    "distributed.worker.memory.monitor-interval": "500ms",
+    "distributed.scheduler.active-memory-manager.start": False,
+    # With no dashboard, nobody would see what these measure.
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.disk": False,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "500ms",
-    "distributed.worker.memory.monitor-interval": "500ms",
 }
 
 
@@ -102,13 +105,22 @@ def _started(workers: int) -> Iterator[Client]:
         yield client
 
 
+class _NannyWithoutDashboard(Nanny):
+    """`LocalCluster` takes an address for a worker's HTTP server as a wish for its dashboard."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **{**options, "dashboard": False})
+
+
 def _start(workers: int, stack: ExitStack) -> Client:
     cluster = LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
         processes=True,
         host=LOOPBACK,
-        # A scheduler serves HTTP even with no dashboard, by default on port 8787.
+        # Each serves HTTP even with no dashboard, in some releases on every interface unless told where.
+        worker_dashboard_address=f"{LOOPBACK}:0",
+        worker_class=_NannyWithoutDashboard,
         scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
         dashboard_address=None,
         memory_limit=max(1 / workers, 0.5),  # one long home may need more than an equal share
@@ -144,7 +156,10 @@ def _deafen() -> None:
 @contextmanager
 def _environment() -> Iterator[None]:
     """Dask lets this process's variables override its own, and leaves its own set here afterwards."""
-    before = {name: os.environ.get(name) for name in (*_ONE_THREAD, "PYTHONHASHSEED", "__DASK_PARENT_PID")}
+    before = {
+        name: os.environ.get(name)
+        for name in (*_ONE_THREAD, "PYTHONHASHSEED", "DASK_PARENT", "__DASK_PARENT_PID")
+    }
     os.environ.update(_ONE_THREAD)
     try:
         yield

@@ -49,7 +49,7 @@ def find_homes(folder: Folder, leave_out: Iterable[str] = ()) -> list[Home]:
     if not is_folder:
         raise DataError(f"{folder} is not a folder. Give a folder with a meter file for each home.")
     unwanted = set(leave_out)
-    outputs = tuple({name.partition(f"{OURS}/")[0] for name in files if f"/{OURS}/" in name})
+    outputs = tuple({name.partition(f"/{OURS}/")[0] + "/" for name in files if f"/{OURS}/" in name})
     names = sorted(
         name
         for name in files

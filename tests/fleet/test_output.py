@@ -151,7 +151,7 @@ def test_what_is_no_meter_file_is_left_out_aloud(run, meters):
         (meters / name).write_text("x")
     for unchanged in (0, 3):  # the second run finds the first's output among its input
         with pytest.warns(LBMWarning, match=r"files: 'README.txt', 'old/d.csv'\.$"):
-            report = run(meters, meters / "out")
+            report = run(meters, meters / "a_fleet")
         assert (report.written + report.unchanged, report.unchanged, len(report.failures)) == (
             3,
             unchanged,
