@@ -13,6 +13,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from nilmtk_lbm.errors import ModelFileError
+from nilmtk_lbm.limits import MAX_APPLIANCES
 from nilmtk_lbm.model.arrays import Array, Indices
 from nilmtk_lbm.model.jit import kernel
 
@@ -40,7 +41,7 @@ class Forest:
         return _score(features, self.first_node, self.feature, self.threshold, self.survivors, self.leaves)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=3 * MAX_APPLIANCES)
 def parse(text: str) -> Forest:
     """Read a single-output LightGBM model with numerical splits."""
     try:

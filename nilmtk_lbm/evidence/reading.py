@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from nilmtk_lbm.evidence.context import context, stride_of
 from nilmtk_lbm.evidence.features import features
 from nilmtk_lbm.evidence.forest import parse
 from nilmtk_lbm.model.arrays import Array
 from nilmtk_lbm.model.chain import Chain
-from nilmtk_lbm.model.household import Evidence
+from nilmtk_lbm.model.household import Household
 
 LEAST_CHANCE = 1e-5
 
@@ -38,16 +39,19 @@ class Reading:
 
 
 class Reader:
-    """The trees of a household's appliances, parsed once."""
+    """A household's trees, parsed once."""
 
-    def __init__(self, evidence: Sequence[Evidence | None], period: int) -> None:
+    def __init__(self, household: Household) -> None:
+        evidence = [appliance.evidence for appliance in household.appliances]
         self._forests = [trees and (parse(trees.on_trees), parse(trees.power_trees)) for trees in evidence]
-        self._period = period
+        self._first = [parse(text) for text in household.context_trees]
+        self._period = household.sample_period
 
     def __call__(self, mains: Array) -> list[Reading | None]:
         if not any(self._forests):
             return [None] * len(self._forests)
         table, gaps = features(mains, self._period), 0 * mains
+        table = np.vstack([table, context(self._first, table, self._period, stride_of(self._period))])
         return [
             Reading(expit(pair[0](table)) + gaps, np.maximum(pair[1](table), 0)) if pair else None
             for pair in self._forests

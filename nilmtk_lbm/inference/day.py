@@ -31,8 +31,7 @@ class DayExplainer:
 
     def __init__(self, household: Household, settings: Settings, backend: Backend) -> None:
         self.household, self.settings, self.backend = household, settings, backend
-        evidence = [a.evidence if settings.method == "guided" else None for a in household.appliances]
-        self.read = Reader(evidence, household.sample_period)
+        self._reader = Reader(household) if settings.method == "guided" else None
         self.decode = Decoder(household, settings)
         self._unbroken: dict[int, list[DayPrior]] = {}
 
@@ -70,6 +69,9 @@ class DayExplainer:
         if whole_day:
             self._unbroken[len(observed)] = priors
         return priors
+
+    def read(self, mains: Array) -> list[Reading | None]:
+        return self._reader(mains) if self._reader else [None] * len(self.household.appliances)
 
     def program(self, mains: Array, priors: list[DayPrior], readings: list[Reading | None]) -> Program:
         terms = []

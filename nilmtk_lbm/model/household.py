@@ -50,6 +50,7 @@ class Household:
     ac_type: str | None = None  # "active" or "apparent", where the training mains said so
     catalogue: bool = False  # types to choose from, not one home's appliances: solve only those asked for
     credit: str = ""
+    context_trees: tuple[str, ...] = ()  # a first look for each appliance, which all their evidence reads
 
     @property
     def step_hours(self) -> float:

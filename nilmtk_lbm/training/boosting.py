@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import expit
 
 from nilmtk_lbm.errors import warn
+from nilmtk_lbm.evidence.context import PER_FOREST, context, stride_of
 from nilmtk_lbm.evidence.features import BASE_SECONDS, features
 from nilmtk_lbm.evidence.forest import MOST_LEAVES, Features, parse
-from nilmtk_lbm.model.arrays import Array, Indices
+from nilmtk_lbm.model.arrays import Array, Indices, Mask
 from nilmtk_lbm.model.household import Appliance, Evidence, Household
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.work import Mapper
@@ -20,8 +21,8 @@ from nilmtk_lbm.training.usage import Home, Usage
 SYNTHETIC_PER_REAL_DAY = 60
 FEWEST_DAYS, MOST_DAYS = 100, 2000
 ROWS_PER_DAY = 80  # that each on/off model is fitted to, per synthetic day
-FEWEST_ON_STEPS = 20
-ON_ROUNDS, POWER_ROUNDS = 250, 100
+FEWEST_STEPS = 20
+SCOUT_ROUNDS, FIRST_ROUNDS, ON_ROUNDS, POWER_ROUNDS = 12, 70, 200, 120
 
 _TREES = {
     "num_leaves": MOST_LEAVES - 1,
@@ -50,68 +51,83 @@ def with_evidence(
     seed: int,
     mapper: Mapper,
 ) -> Household:
-    """The household with trees for each appliance that ran often enough to learn from."""
+    """The household with trees for each appliance that switches often enough to learn from."""
     period = household.sample_period
-    real_days = sum(len(home.mains) for home in homes)
-    days = int(np.clip(SYNTHETIC_PER_REAL_DAY * real_days, FEWEST_DAYS, MOST_DAYS))
+    days = np.clip(SYNTHETIC_PER_REAL_DAY * sum(len(home.mains) for home in homes), FEWEST_DAYS, MOST_DAYS)
     days = max(int(days * min(period / BASE_SECONDS, 1) ** 0.5), FEWEST_DAYS // 2)
-    table, truth = _examples(Synthesiser(homes, used, period, seed), household.names, days, period)
+    rows = days * ROWS_PER_DAY
+    synthesiser = Synthesiser(homes, used, period, seed)
+    switching = sorted((a for a in household.appliances if a.chain.size > 1), key=lambda a: repr(a.name))
 
-    def fit(appliance: Appliance) -> Appliance:
+    table, truth = _examples(synthesiser, household.names, days // 2, period, 0)
+
+    def first_look(appliance: Appliance) -> str | None:
         watts, random = truth[appliance.name], np.random.default_rng(seed)
-        on_steps = int((watts > appliance.chain.on_watts).sum())
-        if (
-            appliance.chain.size == 1
-            or not FEWEST_ON_STEPS <= on_steps <= np.isfinite(watts).sum() - FEWEST_ON_STEPS
-        ):
-            return appliance
-        return replace(
-            appliance, evidence=_evidence(table, watts, appliance.chain.on_watts, days * ROWS_PER_DAY, random)
+        on = watts > appliance.chain.on_watts
+        if not FEWEST_STEPS <= on.sum() <= np.isfinite(watts).sum() - FEWEST_STEPS:
+            warn(f"{appliance.name!r} switches too seldom to learn evidence; its chain alone will find it.")
+            return None
+        share = on.sum() / np.isfinite(watts).sum()
+        chosen, weight = _sample(
+            np.isfinite(watts) * np.where(on, 0.3 / share, 0.7 / (1 - share)), rows // 6, random
         )
+        scout = _boost(_SCOUT, SCOUT_ROUNDS, table[:, chosen], on[chosen], weight / weight.mean(), random)
+        return _on_trees(table, watts, on, expit(parse(scout)(table)), rows // 2, FIRST_ROUNDS, random)
 
-    fitted = mapper(fit, household.appliances)
-    for appliance in fitted:
-        if appliance.evidence is None and appliance.chain.size > 1:
-            warn(
-                f"{appliance.name!r} switches too seldom in training to learn evidence; its chain alone will find it."
-            )
-    return replace(household, appliances=tuple(fitted))
+    looks = replace(mapper, progress=mapper.progress is True, title="Learning context")(first_look, switching)
+    first = {a.name: text for a, text in zip(switching, looks, strict=True) if text}
+    if not first:
+        return household
+    # Fresh days, so that the second trees learn how far to trust the first on days that those have not seen.
+    table, truth = _examples(synthesiser, household.names, days, period, PER_FOREST * len(first))
+    width = len(table) - PER_FOREST * len(first)
+    table[width:] = context(
+        [parse(text) for text in first.values()], table[:width], period * stride_of(period), 1
+    )
+
+    def second_look(appliance: Appliance) -> Appliance:
+        watts, random = truth[appliance.name], np.random.default_rng(seed)
+        on = watts > appliance.chain.on_watts
+        if appliance.name not in first or on.sum() < 2:
+            return appliance
+        guess = table[width + PER_FOREST * list(first).index(appliance.name)]
+        on_trees = _on_trees(table, watts, on, guess, rows, ON_ROUNDS, random)
+        chosen, _ = _sample(on.astype(float), rows // 2, random)
+        power_trees = _boost(_POWER, POWER_ROUNDS, table[:, chosen], watts[chosen], None, random)
+        return replace(appliance, evidence=Evidence(on_trees, power_trees))
+
+    appliances = tuple(mapper(second_look, household.appliances))
+    return replace(household, appliances=appliances, context_trees=tuple(first.values()))
 
 
 def _examples(
-    synthesiser: Synthesiser, names: Sequence[Name], days: int, period: int
+    synthesiser: Synthesiser, names: Sequence[Name], days: int, period: int, spare: int
 ) -> tuple[Features, dict[Name, Array]]:
-    """Features and true watts of synthetic days, thinned to a step every two minutes or so."""
-    stride = max(BASE_SECONDS // period, 1)
-    most = days * (25 * 3600 // period // stride + 2)
-    table = np.empty((len(features(np.zeros(1), period)), most), dtype=np.float32)
-    truth = {name: np.full(most, np.nan) for name in names}
+    """Features, with `spare` empty rows below, and true watts of synthetic days, every two minutes or so."""
+    stride, width = stride_of(period), len(features(np.zeros(1), period))
+    steps = days * -(-86400 // period // stride)
+    table = np.zeros((width + spare, steps), dtype=np.float32)
+    truth = {name: np.full(steps, np.nan) for name in names}
     filled = 0
-    for day in range(days):
+    while filled < steps:
         scene = synthesiser.scene()
-        kept = np.flatnonzero(np.isfinite(scene.mains))[day % stride :: stride]
-        rows = slice(filled, filled + len(kept))
-        table[:, rows] = features(scene.mains, period)[:, kept]
+        kept = np.flatnonzero(np.isfinite(scene.mains))[::stride][: steps - filled]
+        columns = slice(filled, filled + len(kept))
+        table[:width, columns] = features(scene.mains, period)[:, kept]
         for name, watts in scene.truth.items():
-            truth[name][rows] = watts[kept]
-        filled = rows.stop
-    table[:, filled:] = 0
+            truth[name][columns] = watts[kept]
+        filled = columns.stop
     return table, truth
 
 
-def _evidence(
-    table: Features, watts: Array, on_watts: float, rows: int, random: np.random.Generator
-) -> Evidence:
-    """Most steps are plainly off. A small model finds the hard ones, which the real one sees more of."""
-    known, on = np.isfinite(watts), watts > on_watts
-    share = on.sum() / known.sum()
-    chosen, weight = _sample(known * np.where(on, 0.3 / share, 0.7 / (1 - share)), rows // 3, random)
-    scout = _boost(_SCOUT, 12, table[:, chosen], on[chosen], weight / weight.mean(), random)
-    surprise = np.sqrt(np.abs(on - expit(parse(scout)(table))))
-    chosen, weight = _sample(known * (surprise + 0.01 + 0.3 * on), rows, random)
-    on_trees = _boost(_ON, ON_ROUNDS, table[:, chosen], on[chosen], weight, random)
-    chosen, _ = _sample(on.astype(float), rows // 2, random)
-    return Evidence(on_trees, _boost(_POWER, POWER_ROUNDS, table[:, chosen], watts[chosen], None, random))
+def _on_trees(
+    table: Features, watts: Array, on: Mask, guess: Array, rows: int, rounds: int, random: np.random.Generator
+) -> str:
+    """Most steps are plainly off, so the trees see more of those on which an earlier `guess` erred."""
+    chosen, weight = _sample(
+        np.isfinite(watts) * (np.sqrt(np.abs(on - guess)) + 0.01 + 0.3 * on), rows, random
+    )
+    return _boost(_ON, rounds, table[:, chosen], on[chosen], weight, random)
 
 
 def _sample(importance: Array, rows: int, random: np.random.Generator) -> tuple[Indices, Array]:

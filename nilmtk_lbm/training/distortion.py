@@ -1,0 +1,64 @@
+"""Random changes that turn one appliance's run into another make's, and loads that belong to none."""
+
+import numpy as np
+
+from nilmtk_lbm.model.arrays import Array
+
+LONG_RUN_SECONDS = 1200  # longer runs have phases, such as heating and tumbling
+
+
+def warped(watts: Array, stretch: float, delay: float) -> Array:
+    """The same load, longer by `stretch` and later by `delay` steps, with its switches still sharp.
+
+    A step between a lower and a higher neighbour is read as a switch part of the way through it.
+    """
+    before, after = np.append(watts[0], watts[:-1]), np.append(watts[1:], watts[-1])
+    switching = (watts - before) * (after - watts) > 0
+    share = np.where(switching, (after - watts) / np.where(switching, after - before, 1), 0.5)
+    first = np.where(switching, before, watts) * share
+    times = np.append(0, np.cumsum(np.column_stack([share, 1 - share]).ravel()))
+    energy = np.append(0, np.cumsum(np.column_stack([first, watts - first]).ravel()))
+    edges = (np.arange(int(len(watts) * stretch) + 3) - delay) / stretch
+    return np.maximum(np.diff(np.interp(edges, times, energy)) * stretch, 0)
+
+
+def reshaped(run: Array, period: int, random: np.random.Generator) -> Array:
+    """A long run with each phase lengthened or shortened, and its quiet phases scaled on their own."""
+    if len(run) * period < LONG_RUN_SECONDS:
+        return run
+    heavy = run > run.max() / 3
+    run = np.where(heavy, run, np.minimum(run * np.exp(random.normal(0, 0.35)), run.max() / 3))
+    phases = []
+    for phase in np.split(run, np.flatnonzero(np.diff(heavy)) + 1):
+        if len(phase) > 3:
+            inner = np.concatenate([phase[1:-1], phase[-2:0:-1]])
+            length = max(round((len(phase) - 2) * np.exp(random.normal(0, 0.35))), 1)
+            phase = np.concatenate([phase[:1], np.resize(inner, length), phase[-1:]])
+        phases.append(phase)
+    return np.concatenate(phases)
+
+
+def strangers(amount: float, period: int, random: np.random.Generator) -> Array:
+    """A day of loads that the training homes may lack: lamps, showers, heaters, ovens, air conditioners."""
+    blocks = []  # start and length in minutes, and watts
+
+    def between(low: float, high: float) -> float:
+        return float(low * (high / low) ** random.random())
+
+    for _ in range(random.poisson(5 * amount)):
+        blocks.append((random.uniform(0, 1440), between(4, 300), between(15, 400)))
+    for _ in range(random.poisson(1.5 * amount)):
+        blocks.append((random.uniform(0, 1440), between(1, 180), between(400, 9000)))
+    for _ in range(random.poisson(0.8 * amount)):  # under a thermostat
+        at, watts, on = random.uniform(0, 1440), between(600, 5500), between(0.7, 25)
+        off, first = on * between(0.4, 5), on * between(1, 5)
+        for cycle in range(int(between(3, 25))):
+            length = (on if cycle else first) * random.uniform(0.8, 1.2)
+            blocks.append((at, length, watts))
+            at += length + off * random.uniform(0.8, 1.2)
+    load = np.zeros(86400 // period)
+    for at, length, watts in blocks:
+        start, end = at * 60 / period, (at + length) * 60 / period
+        steps = np.arange(int(start), min(int(end) + 1, len(load)))
+        load[steps] += watts * (np.minimum(steps + 1, end) - np.maximum(steps, start))
+    return load
