@@ -168,10 +168,9 @@ def print_targets(complete: bool, loop: Run, one: Run, two: Run, large: Run) -> 
     return all(met for *_, met in rows)
 
 
-def print_million(large: Run, homes: int, days: int, size: int) -> None:
+def print_million(large: Run, homes: int, days: int, size: int, client_seconds: float) -> None:
     """What the large run's rate implies; `homes` is its good ones and `size` its output in bytes."""
     core_seconds = 2 * large.seconds / (homes * days)
-    client_seconds = large.client_cpu_seconds / homes
     print(f"\nOn two workers: {homes / large.seconds:.2f} homes a second,", end=" ")
     print(f"or {core_seconds:.3f} core-seconds a home-day.\n")
     print("| A million homes a day, each of | Core-hours | Cores, all day | Output, GB |\n|---|--:|--:|--:|")
@@ -196,8 +195,8 @@ def main() -> None:
     given = parser.parse_args()
     if given.loop:
         return plain_loop(*given.loop, given.model)
-    if not 2 <= given.sample <= given.homes:
-        parser.error("--sample must be from 2 to --homes")
+    if not 2 <= given.sample < given.homes:
+        parser.error("--sample must be at least 2, and under --homes")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch), given.model)
@@ -215,7 +214,9 @@ def main() -> None:
     names = (f"{small}, plain loop", f"{small}, one worker", f"{small}, two workers", f"{every}, two workers")
     print_runs({**dict(zip(names, (loop, one, two, large), strict=True)), "The same again, unchanged": again})
     met = print_targets(complete, loop, one, two, large)
-    print_million(large, sum(not is_bad(number) for number in range(given.homes)), given.days, size)
+    good = sum(not is_bad(number) for number in range(given.homes))
+    each_further = (large.client_cpu_seconds - two.client_cpu_seconds) / (given.homes - given.sample)
+    print_million(large, good, given.days, size, each_further)
     sys.exit(0 if met else 1)
 
 
