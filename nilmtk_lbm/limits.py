@@ -16,6 +16,10 @@ MAX_COARSENESS = 5  # readings may be this many times further apart than a model
 MAX_APPLIANCES = 100
 MAX_STATES = 20
 MAX_CYCLES = 300
+MAX_NAME_LENGTH = 200
+MAX_ESTIMATES = 200_000_000  # steps times appliances
+MAX_DAY_BYTES = 4 * 2**30  # that solving one day may need
 
 MAX_MODEL_BYTES = 32 * 2**20
 MAX_MODEL_NESTING = 16
+MAX_MODEL_VALUES = 1_000_000

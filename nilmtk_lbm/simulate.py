@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nilmtk_lbm import limits
+from nilmtk_lbm.errors import ParameterError
 from nilmtk_lbm.model.arrays import Array
 from nilmtk_lbm.model.settings import whole_number
 
@@ -58,12 +59,18 @@ def simulate_home(
         The same seed gives the same home.
     sample_period : int
         Seconds that each row averages.
+    start, timezone : str
+        The first local date, and the zone; None gives a naive index.
     """
     days = whole_number("days", days, 1, limits.MAX_SPAN_DAYS)
     period = whole_number("sample_period", sample_period, limits.MIN_SAMPLE_PERIOD, limits.MAX_SAMPLE_PERIOD)
-    random = np.random.default_rng(seed)
-    first, last = pd.date_range(start, periods=days + 1, tz=timezone)[[0, -1]]
-    index = pd.date_range(first, last, freq=f"{period}s", inclusive="left", name="timestamp")
+    if days * 86400 / period > limits.MAX_STEPS:
+        raise ParameterError(
+            f"{days} days in steps of {period} s is more than the limit of {limits.MAX_STEPS:,} steps. "
+            "Ask for fewer days, or a longer sample_period."
+        )
+    random = np.random.default_rng(whole_number("seed", seed, 0, 2**64))
+    index = _index(start, days, timezone, period)
     edges = np.arange(len(index) + 1) * period / 60
     loads = {"fridge": _means([(-random.uniform(0, 40), _fridge(random.uniform, edges[-1]))], edges)}
     for name, (rate, hours, use) in _USES.items():
@@ -73,6 +80,18 @@ def simulate_home(
         loads[name] = _means([(begin, use(random.uniform)) for begin in starts], edges)
     standby = random.uniform(70, 130) + random.normal(0, 2, len(index))
     return pd.DataFrame({"mains": sum(loads.values()) + standby, **{n: loads[n] for n in _METERED}}, index)
+
+
+def _index(start: str, days: int, zone: str | None, period: int) -> pd.DatetimeIndex:
+    try:
+        ends = pd.date_range(start, periods=days + 1)[[0, -1]]
+        first, last = ends.tz_localize(zone, ambiguous=np.ones(2, dtype=bool), nonexistent="shift_forward")
+    except (ValueError, TypeError, KeyError) as error:
+        raise ParameterError(
+            f"Cannot start at {start!r} in {zone!r} ({error}). Give a date like '2024-05-06', and a time "
+            "zone like 'Europe/London'."
+        ) from None
+    return pd.date_range(first, last, freq=f"{period}s", inclusive="left", name="timestamp")
 
 
 def _fridge(draw: Draw, minutes: float) -> Phases:

@@ -13,6 +13,11 @@ from nilmtk_lbm.model.arrays import Array, Indices
 SECOND = 10**9
 AC_TYPES = ("active", "apparent")
 
+_EARLIEST, _LATEST = np.datetime64("1700-01-01"), np.datetime64("2250-12-31")
+_NEGLIGIBLE_WATTS = 1e-100  # sharing out less than this would underflow
+_MOST_KILOWATTS = 15
+_TELLING_READINGS = 12  # fewer than this say nothing about a meter's rate
+
 
 def power_column(readings: Any, what: str = "mains") -> tuple[pd.Series, str | None]:
     """The power in a Series or a frame, and its AC type where the label gives one."""
@@ -51,13 +56,18 @@ def stamps_of(index: pd.Index, what: str = "mains") -> Indices:
         )
     if index.hasnans:
         raise DataError(f"{what} has rows with no time (NaT). Drop them: readings[readings.index.notna()].")
-    first, last = index.min(), index.max()
-    if (last.date() - first.date()).days > limits.MAX_SPAN_DAYS or not 1700 < first.year <= last.year < 2250:
+    # As NumPy's dates, which hold years that Python's cannot.
+    first, last = (np.datetime64(int(end), index.unit).astype("M8[D]") for end in _ends(index.asi8))
+    if (last - first).astype(int) > limits.MAX_SPAN_DAYS or first < _EARLIEST or last > _LATEST:
         raise DataError(
             f"{what} runs from {first} to {last}; the limit is {limits.MAX_SPAN_DAYS} days, within "
             "the years 1700 to 2250. Drop any row with a wrong date, or pass a shorter span."
         )
     return index.as_unit("ns").asi8
+
+
+def _ends(stamps: Indices) -> Indices:
+    return np.array([stamps.min(), stamps.max()])
 
 
 def watts_of(readings: pd.Series, what: str = "mains") -> Array:
@@ -66,11 +76,13 @@ def watts_of(readings: pd.Series, what: str = "mains") -> Array:
         if readings.dtype.kind in "mMc":
             raise TypeError(f"they are {readings.dtype}")
         watts = readings.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise DataError(
             f"{what} must hold numbers, in watts ({error}). Convert it: pd.to_numeric(x, errors='coerce')."
         ) from None
-    return np.where((watts >= 0) & (watts <= limits.MAX_WATTS), watts, np.nan)
+    watts = np.where((watts >= 0) & (watts <= limits.MAX_WATTS), watts, np.nan)
+    watts[watts < _NEGLIGIBLE_WATTS] = 0
+    return watts
 
 
 def warn_of_dropped(readings: pd.Series, what: str = "mains") -> None:
@@ -82,11 +94,24 @@ def warn_of_dropped(readings: pd.Series, what: str = "mains") -> None:
         warn(f"{what} has {huge:,} readings over {limits.MAX_WATTS:,.0f} W. They are treated as unobserved.")
 
 
+def warn_of_kilowatts(watts: Array, what: str = "mains") -> None:
+    """No home stays under a few watts all the time; a meter that never moves is another fault."""
+    drawn = watts[watts > 0]
+    if len(drawn) >= _TELLING_READINGS and 2 * drawn.min() < drawn.max() < _MOST_KILOWATTS:
+        warn(f"{what} never passes {drawn.max():.3g}. It must be in watts: multiply kilowatts by 1,000.")
+
+
 def usual_spacing(stamps: Indices) -> float | None:
     """The median seconds between distinct readings, or None with fewer than two."""
     steps = np.diff(np.sort(stamps, kind="stable"))
     steps = steps[steps > 0]
     return float(np.quantile(steps, 0.5, method="lower")) / SECOND if len(steps) else None
+
+
+def measured(stamps: Indices, watts: Array) -> Indices:
+    """The times that tell a meter's rate: those with a reading, unless there are only a few."""
+    present = ~np.isnan(watts)
+    return stamps[present] if present.sum() >= _TELLING_READINGS else stamps
 
 
 def check_rate(stamps: Indices, period: int, what: str = "mains") -> None:
@@ -116,7 +141,7 @@ class Grid:
     def covering(cls, stamps: Indices, zone: Any, period: int) -> "Grid":
         if not len(stamps):
             return cls(pd.DatetimeIndex([]), np.zeros(1, dtype=np.int64), period, zone)
-        first, last = _localised(np.array([stamps.min(), stamps.max()]), zone).tz_localize(None).normalize()
+        first, last = _localised(_ends(stamps), zone).tz_localize(None).normalize()
         margin = pd.Timedelta(days=1)
         dates = pd.date_range(first - margin, last + 2 * margin).as_unit("ns")
         if len(dates) * 86400 / period > limits.MAX_STEPS:
@@ -124,10 +149,8 @@ class Grid:
                 f"{first:%Y-%m-%d} to {last:%Y-%m-%d} in steps of {period} s is more than the limit of "
                 f"{limits.MAX_STEPS:,} steps. Pass a shorter span, or use a longer sample_period."
             )
-        # Where the clocks change at midnight, a day begins at the first instant that it has.
-        earlier = np.ones(len(dates), dtype=bool)
-        midnights = dates.tz_localize(zone, ambiguous=earlier, nonexistent="shift_forward").asi8
-        low, high = np.searchsorted(midnights, [stamps.min(), stamps.max()], side="right")
+        dates, midnights = _beginnings(dates, zone)
+        low, high = np.searchsorted(midnights, _ends(stamps), side="right")
         return cls(dates[low - 1 : high], midnights[low - 1 : high + 1], period, zone)
 
     @property
@@ -162,6 +185,15 @@ class Grid:
             _steps((stamps[low:high] - midnight) / SECOND, watts[low:high], self.period, length)
             for low, high, midnight, length in zip(cuts, cuts[1:], self.midnights, lengths, strict=False)
         ]
+
+
+def _beginnings(dates: pd.DatetimeIndex, zone: Any) -> tuple[pd.DatetimeIndex, Indices]:
+    """The dates that the zone has, and the first instant of each, even where clocks change at midnight."""
+    local = dates.tz_localize(zone, ambiguous=np.ones(len(dates), dtype=bool), nonexistent="NaT")
+    midnights, jumped = local.asi8.copy(), 1 + np.flatnonzero(local[1:].isna())
+    midnights[jumped] = midnights[jumped - 1] + 86400 * SECOND
+    lasts = np.append(midnights[1:] > midnights[:-1], True)
+    return dates[lasts], midnights[lasts]
 
 
 def _localised(stamps: Indices, zone: Any) -> pd.DatetimeIndex:

@@ -46,5 +46,7 @@ def hdf5_folder(shared, nilmtk, tmp_path_factory):
     if ready := os.environ.get("LBM_HDF5_DIR"):
         return Path(ready)
     folder = tmp_path_factory.mktemp("hdf5")
-    subprocess.run([sys.executable, shared / "data" / "make_hdf5.py", folder], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, shared / "data" / "make_hdf5.py", folder], check=True, capture_output=True
+    )
     return folder

@@ -66,9 +66,8 @@ def _chain(entry: Any, owner: str) -> Chain:
     into = np.array([fields.numbers(row, where, size, 0, 1e9) for row in rows])
     watts = WATTS_PER_UNIT * _column(entry, "means", owner, size, limits.MAX_WATTS / WATTS_PER_UNIT)
     watts[1:] = np.maximum(watts[1:], watts[0] + 1)
-    return Chain.from_levels(
-        watts, normalised(_column(entry, "startprob", owner, size, 1)), normalised(into.T)
-    )
+    start, rising = _column(entry, "startprob", owner, size, 1), np.argsort(watts, kind="stable")
+    return Chain.from_levels(watts[rising], normalised(start[rising]), normalised(into.T[rising][:, rising]))
 
 
 def _population(table: Any, owner: str) -> Population:

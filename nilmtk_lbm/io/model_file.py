@@ -24,16 +24,25 @@ Parsed = TypeVar("Parsed")
 MODEL_FILE = "model.json"
 # Trees are named by their content, so that a new model's never overwrite those of the one it replaces.
 TREES_FILE = re.compile(r"trees-[0-9a-f]{16}\.txt")
+_TOO_LARGE = f"it is over the limit of {limits.MAX_MODEL_BYTES:,} bytes. Is it a model?"
 
 
 def read_model(where: Where) -> tuple[Household, Settings]:
     path = _path(where)
     path = path / MODEL_FILE if os.path.isdir(path) else path
+    trees: dict[str, str] = {}
+
+    def read_trees(name: Any) -> str:
+        if not isinstance(name, str) or name not in trees:
+            trees[name] = _read_trees(path.parent, name)
+            if sum(map(len, trees.values())) > limits.MAX_MODEL_BYTES:
+                raise ModelFileError(_TOO_LARGE)
+        return trees[name]
 
     def parse(document: Any) -> tuple[Household, Settings]:
         if authors.recognises(document):
             return authors.household_from(document), Settings()
-        return model_schema.model_from(document, lambda name: _read_trees(path.parent, name))
+        return model_schema.model_from(document, read_trees)
 
     return _read(path, parse)
 
@@ -79,7 +88,7 @@ def write_prior(where: Where, populations: Mapping[Name, Population]) -> None:
 def _path(where: Where) -> Path:
     if not isinstance(where, str | os.PathLike):
         raise ModelFileError(f"A path is needed, not {where!r:.60}.")
-    return Path(where).expanduser()
+    return Path(os.path.expanduser(where))
 
 
 def _formatted(value: Any, indent: str = "") -> str:
@@ -90,7 +99,7 @@ def _formatted(value: Any, indent: str = "") -> str:
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}" + ("" if indent else "\n")
     if isinstance(value, list) and any(isinstance(item, dict | list) for item in value):
         return "[\n" + ",\n".join(inner + _formatted(item, inner) for item in value) + f"\n{indent}]"
-    return json.dumps(value, allow_nan=False)
+    return json.dumps(value, allow_nan=False, ensure_ascii=False)
 
 
 def _bytes(path: Path) -> bytes:
@@ -104,7 +113,7 @@ def _bytes(path: Path) -> bytes:
             f"{getattr(error, 'strerror', error)}. Check the path and its permissions."
         ) from None
     if len(content) > limits.MAX_MODEL_BYTES:
-        raise ModelFileError(f"it is over the limit of {limits.MAX_MODEL_BYTES:,} bytes. Is it a model?")
+        raise ModelFileError(_TOO_LARGE)
     return content
 
 
@@ -117,6 +126,8 @@ def _read(path: Path, parse: Callable[[Any], Parsed]) -> Parsed:
 
 def _document(content: bytes) -> Any:
     too_deep = ModelFileError(f"it nests deeper than the limit of {limits.MAX_MODEL_NESTING}. Is it a model?")
+    if sum(map(content.count, (b",", b"[", b"{"))) > limits.MAX_MODEL_VALUES:
+        raise ModelFileError(f"it is over the limit of {limits.MAX_MODEL_VALUES:,} values. Is it a model?")
     try:
         document = json.loads(content, object_pairs_hook=_without_repeats)
     except RecursionError:
@@ -130,13 +141,13 @@ def _document(content: bytes) -> Any:
             f"it is not valid JSON ({error}). Mend that place, or save the model again."
         ) from None
     level = [document]
-    for _ in range(limits.MAX_MODEL_NESTING + 1):
+    for _ in range(limits.MAX_MODEL_NESTING):
         inside = (
             item.values() if isinstance(item, dict) else item
             for item in level
             if isinstance(item, dict | list)
         )
-        level = [item for items in inside for item in items if isinstance(item, dict | list) and item]
+        level = [item for items in inside for item in items if isinstance(item, dict | list)]
     if level:
         raise too_deep
     return document
@@ -146,7 +157,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in pairs:
         if key in found:
-            raise ModelFileError(f"{key!r} is given twice in one place. Keep one.")
+            raise ModelFileError(f"{key!r:.60} is given twice in one place. Keep one.")
         found[key] = value
     return found
 
@@ -180,9 +191,10 @@ def _write(path: Path, text: str) -> None:
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, path)
-    except OSError as error:
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
         raise ModelFileError(
-            f"Cannot write {path}: {error.strerror or error}. Anything saved there before is unchanged. "
+            f"Cannot write {path}: {cause}. Anything saved there before is unchanged. "
             "Free some space, or choose a folder that you can write to."
         ) from None
     finally:
@@ -191,5 +203,5 @@ def _write(path: Path, text: str) -> None:
 
 def _remove(paths: list[Path]) -> None:
     for path in paths:
-        with suppress(OSError):
+        with suppress(OSError, ValueError):
             path.unlink()

@@ -11,15 +11,16 @@ from nilmtk_lbm.errors import ModelFileError
 from nilmtk_lbm.io import fields
 from nilmtk_lbm.model.chain import Chain
 from nilmtk_lbm.model.household import Accuracy, Appliance, Evidence, Household, Noise
-from nilmtk_lbm.model.names import Name
+from nilmtk_lbm.model.names import Name, is_text
 from nilmtk_lbm.model.population import Population
-from nilmtk_lbm.model.settings import Settings, TrainingSettings, flag, name_list, number, whole_number
+from nilmtk_lbm.model.settings import Settings, flag, name_list, number, whole_number
 
 MODEL_FORMAT, PRIOR_FORMAT = "nilmtk-lbm model", "nilmtk-lbm prior"
 VERSION = 1
 
 # Threads and progress bars belong to a machine, not to a model.
 _SAVED_SETTINGS = [key for key in Settings.parameter_names() if key not in ("n_jobs", "progress")]
+_PERIODS = limits.MIN_SAMPLE_PERIOD, limits.MAX_SAMPLE_PERIOD
 _MOST_KWH = 24 * limits.MAX_WATTS / 1000
 _GIVEN_COUNT = {"kwh": _MOST_KWH, "kwh_sd": _MOST_KWH, "minutes": 1500, "minutes_sd": 1e5}
 
@@ -37,6 +38,7 @@ def model_to(household: Household, settings: Settings, keep_trees: Callable[[str
         "catalogue": household.catalogue,
         "settings": saved,
         "noise": asdict(household.noise),
+        "context_trees": [keep_trees(text) for text in household.context_trees],
         "appliances": [_appliance_to(appliance, keep_trees) for appliance in household.appliances],
     }
 
@@ -44,23 +46,26 @@ def model_to(household: Household, settings: Settings, keep_trees: Callable[[str
 def model_from(document: Any, read_trees: Callable[[Any], str]) -> tuple[Household, Settings]:
     _check_header(document, MODEL_FORMAT)
     required = ["format", "version", "sample_period_seconds", "appliances"]
-    fields.record(document, "the model", required, ["credit", "ac_type", "catalogue", "settings", "noise"])
+    optional = ["credit", "ac_type", "catalogue", "settings", "noise", "context_trees"]
+    fields.record(document, "the model", required, optional)
+    context = fields.items(document.get("context_trees", []), "context_trees", 0, limits.MAX_APPLIANCES)
     entries = _entries(document, ["name", "chain", "population"], ["evidence", "accuracy"])
     noise = fields.record(document.get("noise", {}), "noise", [], list(asdict(Noise())))
     if document.get("ac_type") not in (None, "active", "apparent"):
         raise ModelFileError('ac_type must be "active", "apparent" or null.')
-    if not isinstance(document.get("credit", ""), str):
+    if not is_text(document.get("credit", "")):
         raise ModelFileError("credit must be text.")
     household = Household(
-        sample_period=TrainingSettings(document["sample_period_seconds"]).sample_period,
+        sample_period=whole_number("sample_period_seconds", document["sample_period_seconds"], *_PERIODS),
         appliances=tuple(_appliance_from(name, entry, read_trees) for name, entry in entries.items()),
         noise=Noise(**{key: number(f"noise.{key}", value, 0.1, 1e5) for key, value in noise.items()}),
         ac_type=document.get("ac_type"),
         catalogue=flag("catalogue", document.get("catalogue", False)),
         credit=document.get("credit", ""),
+        context_trees=tuple(map(read_trees, context)),
     )
     settings = Settings(**fields.record(document.get("settings", {}), "settings", [], _SAVED_SETTINGS))
-    if not isinstance(settings.solver, str):
+    if not is_text(settings.solver) or len(settings.solver) > limits.MAX_NAME_LENGTH:
         raise ModelFileError('settings.solver must be a name, such as "structured".')
     return household, settings
 

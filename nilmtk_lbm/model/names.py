@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from numbers import Integral
 
+from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ParameterError
 
 Name = str | tuple[str, int]
@@ -33,13 +34,25 @@ _SYNONYMS = (
 
 def checked(name: object) -> Name:
     """The name in its usual form; a list such as JSON holds becomes a tuple."""
-    if isinstance(name, str) and name.strip():
+    if _is_name(name):
         return str(name)
     if isinstance(name, tuple | list) and len(name) == 2:
         kind, instance = name
-        if isinstance(kind, str) and kind.strip() and isinstance(instance, Integral) and int(instance) > 0:
+        if _is_name(kind) and isinstance(instance, Integral) and int(instance) > 0:
             return str(kind), int(instance)
-    raise ParameterError(f"{name!r} is not an appliance name. Use text, like 'fridge', or ('fridge', 2).")
+    raise ParameterError(
+        f"{name!r:.80} is not an appliance name. Use text of up to {limits.MAX_NAME_LENGTH} characters, "
+        "like 'fridge', or ('fridge', 2)."
+    )
+
+
+def is_text(value: object) -> bool:
+    """A string that can be written as UTF-8, which half a surrogate pair cannot."""
+    return isinstance(value, str) and not re.search("[\ud800-\udfff]", value)
+
+
+def _is_name(value: object) -> bool:
+    return isinstance(value, str) and len(value) <= limits.MAX_NAME_LENGTH and is_text(value.strip() or None)
 
 
 def label(name: Name) -> str:

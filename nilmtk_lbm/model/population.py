@@ -52,9 +52,9 @@ class Population:
 
         Each cycle is seen with probability hours / 24, and brings its share of its day's energy and time.
         """
-        whole, part = divmod(hours / 24, 1)
-        if whole == 1 and part < 1e-9:
+        if abs(hours - 24) < 1e-8:
             return self
+        whole, part = divmod(hours / 24, 1)
         daily = self.cycles[:, None]
         seen = np.arange(self.cycles[-1] * (whole + 1) + 1)
         joint = self.probability[:, None] * _binomial(seen - whole * daily, daily, part)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
+import numpy as np
+
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ParameterError, suggest
 from nilmtk_lbm.model import names
@@ -17,7 +19,7 @@ DEFAULT_STATES = 3
 
 def _choice(key: str, value: Any, known: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in known:
-        raise ParameterError(f"{key} cannot be {value!r}. {suggest(value, known)}")
+        raise ParameterError(f"{key} cannot be {value!r:.60}. {suggest(f'{value!s:.60}', known)}")
 
 
 def number(key: str, value: Any, low: float, high: float) -> float:
@@ -33,7 +35,7 @@ def whole_number(key: str, value: Any, low: int, high: int) -> int:
 
 
 def flag(key: str, value: Any) -> bool:
-    if not (isinstance(value, Integral) or hasattr(value, "dtype")) or value not in (True, False):
+    if not isinstance(value, Integral | np.bool_) or value not in (True, False):
         raise ParameterError(f"{key} must be True or False, not {value!r:.60}.")
     return bool(value)
 

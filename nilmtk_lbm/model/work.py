@@ -41,12 +41,15 @@ class Mapper:
 
 
 def _threaded(work: Callable[[Item], Answer], items: Sequence[Item], threads: int) -> Iterator[Answer]:
-    """Only a few items are queued at a time, so that an error or Ctrl-C stops the rest promptly."""
-    with ThreadPoolExecutor(threads) as pool:
-        waiting: deque[Future[Answer]] = deque()
+    """An error or Ctrl-C waits only for the items that are already running."""
+    pool = ThreadPoolExecutor(threads)
+    waiting: deque[Future[Answer]] = deque()
+    try:
         for item in items:
             waiting.append(pool.submit(work, item))
             if len(waiting) > 3 * threads:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

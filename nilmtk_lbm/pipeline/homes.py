@@ -11,7 +11,8 @@ from nilmtk_lbm.errors import DataError, suggest
 from nilmtk_lbm.model import names
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.settings import name_list
-from nilmtk_lbm.training.usage import Home
+from nilmtk_lbm.pipeline import sizes
+from nilmtk_lbm.training.usage import Home, without_dead_plugs
 
 MAINS = "mains"
 
@@ -53,10 +54,12 @@ def to_home(frame: pd.DataFrame, appliances: Sequence[Name], period: int) -> Hom
     def days(label: Any) -> list[Any]:
         what = f"The training column {label!r}"
         watts = timeline.watts_of(frame.iloc[:, labels.index(label)], what)
-        timeline.check_rate(stamps[~np.isnan(watts)], period, what)
+        timeline.check_rate(timeline.measured(stamps, watts), period, what)
         return grid.days(stamps, watts)
 
-    metered = {name: days(column) for name, column in names.pair_up(appliances, columns_of(frame)).items()}
+    columns = names.pair_up(appliances, columns_of(frame))
+    sizes.check_span(grid, len(columns))
+    metered = {name: days(column) for name, column in columns.items()}
     label = next(filter(_is_mains, labels), None)
     mains = grid.days(stamps[:0], np.empty(0)) if label is None else days(label)
     kept = [d for d in range(len(mains)) if any(np.isfinite(x[d]).any() for x in (mains, *metered.values()))]
@@ -72,7 +75,9 @@ def to_homes(
     for name in appliances:
         if not any(np.isfinite(day).any() for home in homes for day in home.appliances.get(name, [])):
             raise DataError(f"{name!r} has no readings in {_windows(frames)}. {_remedy(name, frames)}")
-    return homes, appliances
+    # A plug that is dead in every home stays, so that its appliance is reported as never switching on.
+    working = {name for home in homes for name in without_dead_plugs(home).appliances}
+    return [without_dead_plugs(home, keep=set(appliances) - working) for home in homes], appliances
 
 
 def _windows(frames: Sequence[pd.DataFrame]) -> str:

@@ -18,7 +18,8 @@ from nilmtk_lbm.model.household import Accuracy, Household
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.settings import Settings, TrainingSettings, reject_unknown
 from nilmtk_lbm.model.work import Mapper
-from nilmtk_lbm.pipeline.homes import frames_of, to_homes
+from nilmtk_lbm.pipeline import sizes
+from nilmtk_lbm.pipeline.homes import appliances_in, frames_of, to_homes
 from nilmtk_lbm.pipeline.prior import PopulationPrior
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.solvers import get_backend
@@ -74,6 +75,8 @@ class Model:
         """
         settings, training, prior = split_parameters({"method": method, **parameters})
         frames = frames_of(homes)
+        states = training.states(list(settings.appliances or appliances_in(frames)))
+        sizes.check_day(list(states.values()), training.sample_period)
         arrays, appliances = to_homes(frames, settings.appliances, training.sample_period)
         boosting = Mapper(settings.n_jobs or -1, settings.progress, "Learning evidence", "appliance")
         populations = prior._populations if prior else {}
@@ -225,8 +228,12 @@ class Model:
             warn(f"The model was trained on {trained} power, but this mains is {ac_type}. Expect some bias.")
         stamps, watts = timeline.stamps_of(series.index), timeline.watts_of(series)
         timeline.warn_of_dropped(series)
-        timeline.check_rate(stamps, self.sample_period)
+        timeline.warn_of_kilowatts(watts)
+        timeline.check_rate(timeline.measured(stamps, watts), self.sample_period)
         grid = timeline.Grid.covering(stamps, getattr(series.index, "tz", None), self.sample_period)
+        states = [appliance.chain.size for appliance in self._solved_for().appliances]
+        sizes.check_day(states, self.sample_period)
+        sizes.check_span(grid, len(states))
         days = grid.days(stamps, watts)
         if not len(stamps):
             return grid, slice(0), days

@@ -16,6 +16,7 @@ from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings, name_lis
 from nilmtk_lbm.pipeline.homes import columns_of, frames_of, to_home, to_homes
 from nilmtk_lbm.training.fitting import population_of, summaries, usages
 from nilmtk_lbm.training.survey import Summary
+from nilmtk_lbm.training.usage import Home, without_dead_plugs
 
 
 class PopulationPrior:
@@ -35,9 +36,7 @@ class PopulationPrior:
         period = TrainingSettings(sample_period).sample_period
         wanted = None if appliances is None else name_list(appliances)
         arrays, found = to_homes(frames_of(homes), wanted, period)
-        return merge_summaries(
-            [summaries(usages(home, period / 3600), period / 3600) for home in arrays], found, period
-        )
+        return merge_summaries([_summarised(home, period) for home in arrays], found, period)
 
     @classmethod
     def from_dataset(
@@ -99,8 +98,11 @@ def summarise_home(
     frame: pd.DataFrame, appliances: Sequence[Name] | None, period: int
 ) -> dict[Name, Summary]:
     """All that a prior needs of one home; small enough to gather from thousands."""
-    home = to_home(frame, appliances or columns_of(frame), period)
-    return summaries(usages(home, period / 3600), period / 3600)
+    return _summarised(to_home(frame, appliances or columns_of(frame), period), period)
+
+
+def _summarised(home: Home, period: int) -> dict[Name, Summary]:
+    return summaries(usages(without_dead_plugs(home), period / 3600), period / 3600)
 
 
 def merge_summaries(

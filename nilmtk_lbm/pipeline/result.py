@@ -49,10 +49,10 @@ class Result:
         self._thresholds = np.array([chain.watts[0] + chain.on_watts for chain in chains])
         self._names = pd.Index(list(reported), tupleize_cols=False)
         index = grid.index[shown]
-        power = np.where(np.isnan(self._mains)[:, None], np.nan, self._watts)[shown]
+        power = np.where(np.isnan(self._mains[shown])[:, None], np.nan, self._watts[shown])
         self.sample_period = grid.period
         self.mains = pd.Series(self._mains[shown], index, name="mains", copy=True)
-        self.power = pd.DataFrame(power, index, self._names)
+        self.power = pd.DataFrame(power, index, self._names, copy=False)
         self.unknown = pd.Series(np.maximum(self._mains[shown] - power.sum(axis=1), 0), index, name="unknown")
 
     @cached_property

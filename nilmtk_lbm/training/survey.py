@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nilmtk_lbm import limits
-from nilmtk_lbm.model.arrays import Array, count_starts, normalised
+from nilmtk_lbm.model.arrays import Array, Indices, count_starts, normalised
 from nilmtk_lbm.model.population import Population
 from nilmtk_lbm.training.usage import Usage
 
@@ -73,7 +73,7 @@ def _count_table(count: Array, weight: Array, effective_days: float) -> tuple[Ar
 
 
 def _given_count(
-    values: Array, rows: Array, weight: Array, cycles: Array, floor: float
+    values: Array, rows: Indices, weight: Array, cycles: Array, floor: float
 ) -> tuple[Array, Array]:
     """Mean and standard deviation at each count, shrunk towards a power law in the count."""
     mass = np.bincount(rows, weight, len(cycles))
@@ -88,7 +88,7 @@ def _given_count(
     return mean, np.maximum(np.sqrt(variance), floor)
 
 
-def _power_law(values: Array, rows: Array, weight: Array, cycles: Array) -> Array:
+def _power_law(values: Array, rows: Indices, weight: Array, cycles: Array) -> Array:
     """A kettle's energy is in proportion to its cycles; a fridge's hardly depends on them."""
     used = (rows > 0) & (values > 0)
     if not used.any():

@@ -1,6 +1,6 @@
 """From one home's submeter to what the appliance did: standby taken off, dead stretches left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +35,16 @@ class Usage:
     @property
     def steps(self) -> int:
         return sum(int(np.isfinite(day).sum()) for day in self.days)
+
+
+def without_dead_plugs(home: Home, keep: Collection[Name] = ()) -> Home:
+    """The home without any fridge whose plug never reads as much as a running one draws."""
+    working = {
+        name: days
+        for name, days in home.appliances.items()
+        if name in keep or not names.is_a(name, "fridge") or any((day > ON_WATTS).any() for day in days)
+    }
+    return Home(home.mains, working)
 
 
 def usage_of(name: Name, days: Sequence[Array], step_hours: float) -> Usage | None:

@@ -1,0 +1,110 @@
+"""Installed into a fresh environment outside the checkout, without NILMTK, the package does its job."""
+
+import os
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.slow
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+UV = [sys.executable, "-m", "uv"]
+
+TRAIN_AND_DISAGGREGATE = """
+import sys
+from importlib.util import find_spec
+
+import nilmtk_lbm
+
+assert nilmtk_lbm.__file__.startswith(sys.prefix), nilmtk_lbm.__file__
+assert find_spec("nilmtk") is None
+home = nilmtk_lbm.simulate_home(7)
+nilmtk_lbm.Model.fit([home]).save("model")
+for model in nilmtk_lbm.Model.load("model"), nilmtk_lbm.Model.pretrained():
+    print(model.explain(home["mains"]).power["kettle"].corr(home["kettle"]))
+"""
+
+
+def run(*command, cwd=None):
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def find_python(version):
+    """This interpreter, or one on PATH or among pyenv's, that runs and has this version."""
+    name = f"python{version}"
+    candidates = [sys.executable, shutil.which(name)]
+    if pyenv := shutil.which("pyenv"):
+        candidates += subprocess.run(
+            [pyenv, "whence", "--path", name], capture_output=True, text=True
+        ).stdout.splitlines()
+    for candidate in filter(None, candidates):
+        said = subprocess.run([candidate, "--version"], capture_output=True, text=True).stdout
+        if said.startswith(f"Python {version}."):
+            return candidate
+    pytest.skip(f"needs Python {version}, on PATH or through pyenv")
+
+
+@pytest.fixture(scope="module")
+def install(require, tmp_path_factory):
+    require(find_spec("uv"), "needs uv: pip install '.[test]'")
+
+    def scripts_of(python, requirement):
+        folder = tmp_path_factory.mktemp("environment")
+        run(*UV, "venv", "--python", python, folder, cwd=folder.parent)
+        run(*UV, "pip", "install", "--python", folder, requirement, cwd=folder.parent)
+        return folder / ("Scripts" if os.name == "nt" else "bin")
+
+    return scripts_of
+
+
+@pytest.fixture(scope="module")
+def wheel(install, tmp_path_factory):
+    """Built by way of a source distribution, from a copy, so that the checkout stays clean."""
+    source, built = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("wheel")
+    shutil.copytree(
+        CHECKOUT / "nilmtk_lbm", source / "nilmtk_lbm", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(CHECKOUT / name, source)
+    run(*UV, "build", "--python", sys.executable, "--out-dir", built, cwd=source)
+    return next(built.glob("*.whl"))
+
+
+@pytest.fixture(scope="module", params=["3.11", "3.13"])
+def from_wheel(request, install, wheel):
+    return install(find_python(request.param), wheel)
+
+
+def assert_finds_the_kettle(scripts, folder):
+    trained, pretrained = run(scripts / "python", "-c", TRAIN_AND_DISAGGREGATE, cwd=folder).split()
+    assert min(float(trained), float(pretrained)) > 0.5
+
+
+def test_from_a_wheel_it_trains_and_disaggregates(from_wheel, tmp_path):
+    assert_finds_the_kettle(from_wheel, tmp_path)
+
+
+def test_from_a_git_url_it_trains_and_disaggregates(install, require, tmp_path):
+    require(shutil.which("git") and (CHECKOUT / ".git").exists(), "needs git, and a clone of the project")
+    assert_finds_the_kettle(install(sys.executable, f"git+{CHECKOUT.as_uri()}"), tmp_path)
+
+
+def test_the_installed_commands_turn_a_real_meter_into_a_report(from_wheel, shared, tmp_path):
+    command, meter = from_wheel / "nilmtk-lbm", shared / "data" / "ukdale" / "house2.csv.gz"
+    run(command, "disaggregate", meter, "--out", "pretrained", cwd=tmp_path)
+    run(command, "train", meter, "--out", "model", cwd=tmp_path)
+    run(command, "disaggregate", meter, "--model", "model", "--out", "trained", cwd=tmp_path)
+    true_kwh = pd.read_csv(meter)["kettle"].sum() / 60_000
+    for out in (tmp_path / "pretrained", tmp_path / "trained"):
+        daily = pd.read_csv(out / "daily.csv")
+        assert 0.5 < daily.loc[daily["appliance"] == "kettle", "kwh"].sum() / true_kwh < 2
+        assert "kettle" in (out / "report.html").read_text(encoding="utf-8")
+        assert pd.read_csv(out / "power.csv")["unknown"].min() >= 0
