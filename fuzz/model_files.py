@@ -3,8 +3,8 @@
     python fuzz/model_files.py --seconds 120 --seed 0 --out FOLDER
 
 A file may be refused with an LBMError. If it loads, it must print, save, load again and explain some mains
-with sound estimates. Anything else is a fault, as is a warning from NumPy. Each kind of fault is printed once,
-and its files are kept. The exit status is 1 if there was any.
+with sound estimates. Anything else is a fault, as is a warning from NumPy. Each kind of fault is printed
+once, and its files are kept. The exit status is 1 if there was any.
 """
 
 import argparse

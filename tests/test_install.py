@@ -6,6 +6,7 @@ import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
+from zipfile import ZipFile
 
 import pandas as pd
 import pytest
@@ -81,6 +82,13 @@ def wheel(install, tmp_path_factory):
 @pytest.fixture(scope="module", params=["3.11", "3.13"])
 def from_wheel(request, install, wheel):
     return install(find_python(request.param), wheel)
+
+
+def test_the_wheel_holds_every_file_of_the_package(wheel):
+    files = [path for path in (CHECKOUT / "nilmtk_lbm").rglob("*") if path.is_file()]
+    wanted = {path.relative_to(CHECKOUT).as_posix() for path in files if "__pycache__" not in path.parts}
+    with ZipFile(wheel) as archive:
+        assert {name for name in archive.namelist() if ".dist-info/" not in name} == wanted
 
 
 def assert_finds_the_kettle(scripts, folder):

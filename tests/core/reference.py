@@ -1,4 +1,4 @@
-"""The paper's densities, written from its text with no code of the package, and problems tiny enough to list."""
+"""The paper's densities, written out apart from the package's own, and problems tiny enough to list."""
 
 from itertools import product
 
@@ -70,7 +70,7 @@ def given_count(appliance):
 
 
 def negative_log_posterior(household, mains, chosen, counts, unknown, population_term):
-    """For a whole day, in kW. `population_term(appliance, tau, count)` is the log of the prior's extra factor."""
+    """For a whole day, in kW. `population_term` gives the log of the factor on an appliance's prior."""
     sigma, v_squared = household.noise.sigma_watts / 1000, household.noise.step_watts / 1000
     explained = sum(a.chain.watts[path] for a, path in zip(household.appliances, chosen, strict=True)) / 1000
     total = norm.logpdf(mains / 1000, explained + unknown, sigma).sum()
