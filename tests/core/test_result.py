@@ -1,12 +1,17 @@
 """`Result`'s tables, each worked out again from `power` with pandas."""
 
 import pickle
+import re
+from ast import literal_eval
+from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMError, Model, simulate_home
+from nilmtk_lbm.model.settings import Settings, TrainingSettings
 from nilmtk_lbm.pipeline.result import on_own_index
 
 
@@ -150,3 +155,10 @@ def test_progress_is_told_of_each_day(model, mains):
 def test_bad_parameters_are_explained(model, morning, parameters, message):
     with pytest.raises(LBMError, match=message):
         model.explain(morning, **parameters)
+
+
+def test_every_parameter_is_documented_with_its_default():
+    page = (Path(__file__).parents[2] / "docs" / "parameters.md").read_text(encoding="utf-8")
+    rows = dict(re.findall(r"^\| `(\w+)` \| `?(\S+?)`? \|", page, re.MULTILINE))
+    documented = {name: literal_eval(default) for name, default in rows.items()}
+    assert documented == {**asdict(Settings()), **asdict(TrainingSettings()), "prior": None}
