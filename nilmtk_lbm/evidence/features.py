@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from nilmtk_lbm.model.arrays import Array, bridged
+from nilmtk_lbm.model.arrays import Array, bridged, stretches
 from nilmtk_lbm.model.jit import kernel
 
 TOP_HAT_SECONDS = (240, 480, 840, 1560, 3000, 6000, 14400)
@@ -83,16 +83,11 @@ def _edges(y: Array, reach: int) -> Array:
     return np.where(local | (total != 0), change + np.sign(change) * partner, 0)
 
 
-def _around(marked: NDArray[np.int64], count: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """For each step, its neighbours at or before it and after it, in `marked` padded by one at each end."""
-    before = np.searchsorted(marked, np.arange(count), side="right")
-    return before, before + 1
-
-
 def _nearest_edges(rise: Array, low: float, high: float, period: int) -> list[Array]:
     """The size of the last and the next edge in a band, the seconds to each, and how well they cancel."""
     at = np.flatnonzero((np.abs(rise) >= low) & (np.abs(rise) < high))
-    before, after = _around(at, len(rise))
+    before = np.searchsorted(at, np.arange(len(rise)), side="right")
+    after = before + 1
     when, size = np.concatenate([[-np.inf], at, [np.inf]]), np.pad(rise[at], 1)
     now = np.arange(len(rise))
     since, until = (np.minimum(gap * period, FAR_SECONDS) for gap in (now - when[before], when[after] - now))
@@ -118,9 +113,8 @@ def _cycling(rise: Array, low: float, high: float, period: int) -> list[Array]:
 
 
 def _blocks(height: Array, roughness: Array, period: int) -> list[Array]:
-    """The last and the next long, tall block, such as heating water makes: distance, length, height, noise."""
-    edges = np.flatnonzero(np.diff(height > BLOCK_WATTS, prepend=False, append=False))
-    start, end = edges[::2], edges[1::2]
+    """The last and the next tall block, such as heating water makes: distance, length, height, noise."""
+    start, end = stretches(height > BLOCK_WATTS)
     now = np.arange(len(height))
 
     def means(values: Array) -> Array:

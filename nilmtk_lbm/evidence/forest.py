@@ -7,9 +7,10 @@ comparisons vectorise, which makes this many times faster than walking the trees
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 from nilmtk_lbm.errors import ModelFileError
@@ -19,6 +20,7 @@ from nilmtk_lbm.model.jit import kernel
 
 MOST_LEAVES = 32
 _BLOCK = 1024
+_lowest_bit: Any = numbers.trailing_zeros
 
 Features = NDArray[np.float32]  # (features, steps)
 
@@ -113,5 +115,5 @@ def _score(
                 for t in range(len(scores)):
                     alive[t] &= kept if column[t] > limit else everything
             for t in range(len(scores)):
-                scores[t] += leaves[tree, trailing_zeros(alive[t])]
+                scores[t] += leaves[tree, _lowest_bit(alive[t])]
     return total

@@ -18,6 +18,7 @@ from nilmtk_lbm.model.run_length import RunLength
 
 SHARED_EDGE = 0.02  # the likelihood ratio left to an appliance at an edge that another one owns
 MOST_PRICE = 30.0
+TABLE_SHARE = 0.7  # of the count's cost that is its own table; the rest is the Gaussian with its moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +86,11 @@ def _repriced(case: Case, price: Array, tau: Array) -> Array:
     mean, variance = people.marginal()
     variance = np.maximum(variance, 1e-8)
     slope = (tau - mean) / variance
-    # For the count, the slope of its own table, seen through the doubt that is left about it.
+    # For the count, mostly the slope of its own table, seen through the doubt that is left about it.
     doubt = 1 + tau[2] / 2
     distance = (people.cycles - tau[2]) ** 2 / doubt
     near = np.exp((distance.min() - distance) / 2)
     likely = near * people.probability
-    slope[2] += T["tab"] * ((near / near.sum() - likely / likely.sum()) @ people.cycles / doubt - slope[2])
+    slope[2] += TABLE_SHARE * ((near / near.sum() - likely / likely.sum()) @ people.cycles / doubt - slope[2])
     gain = 1 / (1 + 1.5 * case.pull * case.prior.induced_variance / variance)
     return price + gain * (case.pull * slope - price)
-
-
-T = dict(tab=0.5)

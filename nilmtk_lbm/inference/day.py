@@ -15,7 +15,7 @@ from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.solvers import Backend, ChainTerm, Point, Problem
 
 # With evidence to tell appliances from the rest, the unknown load is left freer to move.
-GUIDED_FREEDOM = 3.0
+GUIDED_FREEDOM = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class DayExplainer:
         terms = []
         for appliance, reading in zip(self.household.appliances, readings, strict=True):
             chain = appliance.chain
-            cost = reading.state_cost(chain, 0.5) if reading else np.zeros((len(mains), chain.size))
+            cost = reading.state_cost.copy() if reading else np.zeros((len(mains), chain.size))
             cost[0] -= np.log(chain.start)
             terms.append(ChainTerm(chain.watts / 1000, -np.log(chain.transitions), cost))
         noise = self.household.noise

@@ -39,7 +39,7 @@ class Noise:
     """The centres of the priors on a day's two noise scales."""
 
     sigma_watts: float = 30.0  # sigma: the misfit's standard deviation
-    step_watts: float = 100.0  # v^2: a step of the unknown load costs its size over 2 v^2
+    step_watts: float = 75.0  # v^2: a step of the unknown load costs its size over 2 v^2
 
 
 @dataclass(frozen=True, eq=False)

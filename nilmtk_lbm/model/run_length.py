@@ -41,7 +41,7 @@ class RunLength:
         first = np.append(1, first[1:][-MOST_STAGES + 1 :])
         lived = np.append(first, 2 * first[-1]) - 1
 
-        entry = chain.transitions[0, 1:] / chain.transitions[0, 1:].sum()
+        entry = _entry(chain)
         own = np.array([(entry @ np.linalg.matrix_power(chain.transitions[1:, 1:], n)).sum() for n in lived])
         own = np.maximum(own, 1e-200)
         people = ndtr((np.log(steps) - sigma**2 / 2 - np.log(lived + 0.5)) / sigma)
@@ -54,3 +54,14 @@ class RunLength:
         wanted, induced = hazard(people), hazard(own)
         advance = np.append(1 / widths[:-1], 0)
         return cls(advance, (wanted / induced) ** power, ((1 - wanted) / (1 - induced)) ** power)
+
+
+def mean_run_steps(chain: Chain) -> float:
+    """How long the chain stays out of state 0, on average."""
+    staying = np.eye(chain.size - 1) - chain.transitions[1:, 1:]
+    return float(_entry(chain) @ np.linalg.solve(staying, np.ones(chain.size - 1)))
+
+
+def _entry(chain: Chain) -> Array:
+    """The state in which a run begins."""
+    return chain.transitions[0, 1:] / chain.transitions[0, 1:].sum()

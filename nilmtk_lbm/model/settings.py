@@ -74,7 +74,7 @@ class Settings(_Parameters):
 
     method: str = "lbm"
     alpha: float = 0.0
-    population_weight: float = 10.0
+    population_weight: float = 20.0
     population: str = "regression"
     decode: str = "runs"
     max_rounds: int = 5

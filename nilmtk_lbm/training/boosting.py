@@ -28,7 +28,7 @@ _TREES = {
     "num_leaves": MOST_LEAVES - 1,
     "learning_rate": 0.1,
     "feature_fraction": 0.3,
-    "min_data_in_leaf": 40,
+    "min_data_in_leaf": 60,
     "lambda_l2": 10.0,
     "max_bin": 63,
     "bin_construct_sample_cnt": 20_000,
@@ -40,7 +40,7 @@ _TREES = {
     "verbose": -1,
 }
 _ON = {**_TREES, "objective": "binary", "max_delta_step": 3}
-_SCOUT = {**_ON, "learning_rate": 0.4, "num_leaves": 15, "max_delta_step": 2}
+_SCOUT = {**_ON, "learning_rate": 0.4, "num_leaves": 15, "max_delta_step": 2, "min_data_in_leaf": 40}
 _POWER = {**_TREES, "objective": "l2", "max_bin": 127, "feature_fraction": 0.4, "min_data_in_leaf": 20}
 
 

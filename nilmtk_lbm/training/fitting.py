@@ -83,7 +83,7 @@ def _fit_noise(homes: Sequence[Home], used: list[dict[Name, Usage]], fitted: lis
         steps = np.abs(np.concatenate(rest)) if rest else np.empty(0)
         if np.isfinite(steps).any():
             mean_steps.append(np.nanmean(steps))
-    step = np.median(mean_steps) if mean_steps else TYPICAL_MEAN_STEP_WATTS
+    step = float(np.median(mean_steps)) if mean_steps else TYPICAL_MEAN_STEP_WATTS
 
     def moved(centre: float, ratio: float) -> float:
         return float(centre * np.clip(ratio, 1 / 16, 16) ** TRUST)

@@ -14,21 +14,11 @@ from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.training.distortion import reshaped, strangers, warped
 from nilmtk_lbm.training.usage import Home, Usage
 
-P = dict(
-    real=0.1,
-    plain=0.35,
-    scale=0.15,
-    stretch=0.2,
-    distract=1.0,
-    boost=1.0,
-    homew=0.3,
-    bgs=0.25,
-    rev=0.3,
-    shape=1.0,
-    gain=1.0,
-    bare=0.15,
-)
-
+BARE_DAYS = 0.15  # the share whose other load is wholly made up
+REAL_DAYS = 0.1  # the share of the rest that are left as they were
+UNCHANGED = 0.45  # the chance that an appliance keeps its power and timing
+POWER_SPREAD, TIME_SPREAD, REST_SPREAD = 0.14, 0.2, 0.25  # of the logs of the random factors
+DRAWING_POWER = 0.3  # a home is drawn in proportion to this power of how much it has
 PAUSE_SECONDS = 600  # a shorter pause does not end a run
 CYCLING_SHARE = 0.125  # an appliance that is on for more of the time is moved a day at a time
 
@@ -70,16 +60,16 @@ class Synthesiser:
 
     def scene(self) -> Scene:
         random = self._random
-        if self._real and random.random() >= P["bare"]:
+        if self._real and random.random() >= BARE_DAYS:
             days = self._real[self._pick([len(days) for days in self._real])]
             real, rest = days[random.integers(len(days))]
-            if random.random() < P["real"]:
+            if random.random() < REAL_DAYS:
                 return real
             # An appliance that this home did not meter may be in the rest, so the day cannot teach it.
             known = [name for name, load in real.truth.items() if np.isfinite(load).mean() > 0.9]
             rest = np.roll(np.resize(rest, self._steps), random.integers(self._steps))
-            rest = rest[:: -1 if random.random() < P["rev"] else 1] * np.exp(random.normal(0, P["bgs"]))
-            mains = rest + strangers(P["distract"] * random.exponential(), self._period, random)
+            rest = rest[:: -1 if random.random() < 0.3 else 1] * np.exp(random.normal(0, REST_SPREAD))
+            mains = rest + strangers(random.exponential(), self._period, random)
         else:
             known = list(self._sources)
             standby = random.uniform(30, 400) + random.normal(0, random.uniform(0.5, 6), self._steps)
@@ -93,8 +83,7 @@ class Synthesiser:
         return Scene(np.maximum(mains, 0), truth)
 
     def _pick(self, sizes: list[int]) -> int:
-        """A home with much data is drawn more often, but far from in proportion."""
-        weights = np.array(sizes) ** P["homew"]
+        weights = np.array(sizes) ** DRAWING_POWER
         return int(self._random.choice(len(sizes), p=weights / weights.sum()))
 
     def _source(self, usage: Usage, gain: float) -> _Source | None:
@@ -119,19 +108,19 @@ class Synthesiser:
     def _load(self, source: _Source, rate: float) -> Array:
         """A day of the appliance: as it was, or as another make of it might be."""
         random = self._random
-        unlike = float(random.random() >= P["plain"])
-        scale = np.exp(unlike * P["scale"] * np.clip(random.standard_t(5), -4, 4))
+        unlike = float(random.random() >= UNCHANGED)
+        scale = np.exp(unlike * POWER_SPREAD * np.clip(random.standard_t(5), -4, 4))
 
         def piece() -> Array:
             return source.pieces[random.integers(len(source.pieces))]
 
         if not source.rate:
-            day = warped(piece(), np.exp(unlike * random.normal(0, 1.5 * P["stretch"])), random.random())
+            day = warped(piece(), np.exp(unlike * random.normal(0, 1.5 * TIME_SPREAD)), random.random())
             return scale * np.resize(np.roll(day, random.integers(len(day))), self._steps)
         load = np.zeros(self._steps)
-        for _ in range(random.poisson(P["boost"] * rate)):
-            run = reshaped(piece(), self._period, random) if unlike and P["shape"] else piece()
-            run = warped(np.pad(run, 1), np.exp(unlike * random.normal(0, P["stretch"])), random.random())
+        for _ in range(random.poisson(rate)):
+            run = reshaped(piece(), self._period, random) if unlike else piece()
+            run = warped(np.pad(run, 1), np.exp(unlike * random.normal(0, TIME_SPREAD)), random.random())
             at = (random.integers(self._steps) + np.arange(min(len(run), self._steps))) % self._steps
             if not load[at].any():
                 load[at] = scale * run[: len(at)]
@@ -154,17 +143,12 @@ def _scenes(home: Home, usage: Mapping[Name, Usage]) -> list[Scene]:
 def _gain(mains: Sequence[Array], appliance: Sequence[Array]) -> float:
     """Meters disagree, above all where the mains measures apparent power."""
     whole, own = (series[3:] - series[:-3] for series in (np.concatenate(mains), np.concatenate(appliance)))
-    seen = np.isfinite(whole + own)
-    large = (
-        seen & (np.abs(own) > 0.5 * np.quantile(np.abs(own[seen & (own != 0)]), 0.9))
-        if own[seen].any()
-        else seen & False
-    )
-    return (
-        float(np.clip(np.median(whole[large] / own[large]), 0.5, 1.6))
-        if large.sum() >= 8 and P["gain"]
-        else 1.0
-    )
+    changed = np.isfinite(whole + own) & (own != 0)
+    if changed.sum() < 16:
+        return 1.0
+    whole, own = whole[changed], own[changed]
+    large = np.abs(own) > 0.5 * np.quantile(np.abs(own), 0.9)
+    return float(np.clip(np.median(whole[large] / own[large]), 0.5, 1.6))
 
 
 def _unexplained(scene: Scene, gains: Mapping[Name, float]) -> Array:
