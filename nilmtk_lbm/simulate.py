@@ -105,4 +105,5 @@ def _means(uses: list[tuple[float, Phases]], edges: Array) -> Array:
         for length, watts in [(max(begin - minutes[-1], 6), 0), *phases]:
             minutes.append(minutes[-1] + length)
             energy.append(energy[-1] + length * watts)
-    return np.round(np.maximum(np.diff(np.interp(edges, minutes, energy)) / np.diff(edges), 0), 3)
+    means: Array = np.diff(np.interp(edges, minutes, energy)) / np.diff(edges)
+    return np.maximum(means, 0).round(3)

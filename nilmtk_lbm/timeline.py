@@ -105,7 +105,7 @@ def usual_spacing(stamps: Indices) -> float | None:
     """The median seconds between distinct readings, or None with fewer than two."""
     steps = np.diff(np.sort(stamps, kind="stable"))
     steps = steps[steps > 0]
-    return float(np.quantile(steps, 0.5, method="lower")) / SECOND if len(steps) else None
+    return float(np.sort(steps)[(len(steps) - 1) // 2]) / SECOND if len(steps) else None
 
 
 def measured(stamps: Indices, watts: Array) -> Indices:
