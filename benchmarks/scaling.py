@@ -5,6 +5,10 @@
 DATA is as for solvers.py. docs/solver.md gives the method. The exit status is 1 if a target is missed.
 """
 
+import os
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
 import argparse
 import sys
 import time
@@ -15,11 +19,9 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from solvers import five_appliances, machine, read_homes, verdict  # first, to limit NumPy's threads
-
-# isort: split
 import numpy as np
 import pandas as pd
+from homes import five_appliances, machine, read_homes, verdict
 
 from nilmtk_lbm import Model
 from nilmtk_lbm.solvers import Problem, Solution, get_backend

@@ -1,7 +1,7 @@
 """Time every back end on the same real days, or check "structured" against Clarabel on tasks' test days.
 
     python benchmarks/solvers.py --data DATA [--days 16] [--solvers structured clarabel scs]
-    python benchmarks/solvers.py --data DATA --tasks tasks.toml [--method lbm]
+    python benchmarks/solvers.py --data DATA --tasks [--method lbm]
 
 DATA holds files such as ukdale/house2.csv.gz, with columns timestamp (UTC), mains and one per appliance, in
 watts. docs/solver.md gives the method. The exit status is 1 if a target is missed.
@@ -12,27 +12,17 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import argparse
-import platform
 import sys
-import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from homes import STEPS, TASKS, five_appliances, machine, read_homes, verdict
 
 from nilmtk_lbm import Model
 from nilmtk_lbm.solvers import Problem, Solution, get_backend
-
-APPLIANCES = ["kettle", "fridge", "washing machine", "microwave", "dish washer"]
-ALIASES = {
-    "kettle radio": "kettle",
-    "fridge freezer": "fridge",
-    "freezer": "fridge",
-    "washer dryer": "washing machine",
-}
-STEPS = 720
 
 
 class Recorder:
@@ -47,32 +37,6 @@ class Recorder:
         solution = get_backend("structured").solve(problem)
         self.solves.append((problem, solution))
         return solution
-
-
-def read_homes(data: Path, pattern: str, first: str = "", end: str = "") -> list[pd.DataFrame]:
-    """The matching files, in local time, from the day `first` to before the day `end`."""
-    homes = []
-    for path in sorted(data.glob(f"{pattern}.csv*")):
-        home = pd.read_csv(path, index_col="timestamp", parse_dates=True).tz_convert("Europe/London")
-        stamps = home.index.tz_localize(None)
-        homes.append(home[(stamps >= (first or "1900")) & (stamps < (end or "2200"))])
-    return homes or sys.exit(f"{data} holds no {pattern}.csv.gz. Give the data's folder with --data.")
-
-
-def five_appliances(home: pd.DataFrame) -> pd.DataFrame:
-    home = home.rename(columns=ALIASES)
-    return home.loc[:, ~home.columns.duplicated()].filter(["mains", *APPLIANCES])
-
-
-def machine() -> str:
-    lines = Path("/proc/cpuinfo").read_text().splitlines() if sys.platform == "linux" else []
-    name = next((line.partition(": ")[2] for line in lines if "model name" in line), platform.processor())
-    return f"{name}, {os.cpu_count()} cores, Python {platform.python_version()}"
-
-
-def verdict(claim: str, met: bool) -> bool:
-    print(f"{'met   ' if met else 'MISSED'} {claim}", flush=True)
-    return met
 
 
 def difference(solution: Solution, reference: Solution) -> float:
@@ -133,13 +97,13 @@ def check_span(model: Model, mains: pd.Series, days: int | None) -> dict[str, fl
     }
 
 
-def check_tasks(data: Path, tasks: Path, method: str, days: int | None) -> bool:
+def check_tasks(data: Path, method: str, days: int | None) -> bool:
     rows = {}
-    for name, task in tomllib.loads(tasks.read_text()).items():
+    for name, (training, testing) in TASKS.items():
         model = Model.fit(
-            [five_appliances(h) for span in task["train"] for h in read_homes(data, *span)], method
+            [five_appliances(h) for span in training for h in read_homes(data, *span[:3])], method
         )
-        for span in task["test"]:
+        for span in testing:
             rows[name, span[0]] = check_span(model, read_homes(data, *span[:3])[0]["mains"], days)
     table = pd.DataFrame.from_dict(rows, orient="index")
     print(table.to_string(float_format="{:.2g}".format))
@@ -168,14 +132,12 @@ def main() -> int:
     parser.add_argument(
         "--solvers", nargs="+", default=["scs"], help="to time beside structured and clarabel"
     )
-    parser.add_argument(
-        "--tasks", type=Path, help="TOML: for each task, train and test spans [file, first, end]"
-    )
+    parser.add_argument("--tasks", action="store_true", help="check every test day of the tasks in homes.py")
     parser.add_argument("--method", default="lbm", help="with --tasks")
     options = parser.parse_args()
     print(machine())
     if options.tasks:
-        return int(not check_tasks(options.data, options.tasks, options.method, options.days))
+        return int(not check_tasks(options.data, options.method, options.days))
     names = list(dict.fromkeys(["structured", "clarabel", *map(str.lower, options.solvers)]))
     return int(not time_back_ends(options.data, options.days or 16, names))
 

@@ -22,7 +22,7 @@ def demo(
     ),
     days: Annotated[int, option("Days to disaggregate; by default 7.", metavar="N", min=1, max=366)] = 7,
     seed: Annotated[int, option("Another seed gives another home.", metavar="N", min=0)] = 0,
-    method: Annotated[str, option("lbm (the default), guided, bm, pr or afhmm.", metavar="NAME")] = "lbm",
+    method: Annotated[str, option("guided (the default), lbm, bm, pr or afhmm.", metavar="NAME")] = "guided",
 ) -> None:
     """Try it on a simulated home; no data is needed."""
     from nilmtk_lbm.pipeline.model import Model

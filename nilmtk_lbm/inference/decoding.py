@@ -30,7 +30,7 @@ class Tuning:
 
 
 PLAIN = Tuning(passes=5, edges=1.25, relaxed=0.5, pull=(1.0, 1.0, 2.0), peak=0.31, extent=0.27)
-GUIDED = Tuning(passes=3, edges=1.7, relaxed=2.5, pull=(1.5, 1.5, 1.0), peak=0.4, extent=0.1)
+GUIDED = Tuning(passes=3, edges=1.7, relaxed=2.5, pull=(1.5, 1.5, 1.0), peak=0.3, extent=0.12)
 
 SHORTFALL_PER_HOUR = 7.5  # the weight of a state's lack of room in the mains
 EVIDENCE_WEIGHT = 0.58
@@ -103,7 +103,7 @@ def _measured(mains: Array, chain: Chain, belief: Belief, on: Mask) -> Array:
     usual, spread = weights @ chain.above_standby[1:], np.sqrt(weights @ chain.watts_sd[1:] ** 2)
     height, inside = heights(mains, on), on & np.append(False, on[:-1]) & np.append(on[1:], False)
     # Far more than the state draws is another load on top, which says nothing about this one.
-    watts = np.where(height <= usual + 3.4 * spread, np.minimum(height, usual + 1.4 * spread), usual)
+    watts = np.where(height <= usual + 3.5 * spread, np.minimum(height, usual + spread), usual)
     return np.where(inside, np.maximum(watts, np.minimum(usual - spread, mains - mains.min())), watts)
 
 

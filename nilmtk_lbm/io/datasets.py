@@ -155,14 +155,19 @@ def choose_plugs(wanted: Sequence[Name], plugs: Sequence[Plug]) -> dict[Name, Pl
 
 def _offers(name: Name, plugs: Sequence[Plug]) -> Iterator[tuple[tuple[int, ...], Name, Plug]]:
     """The plugs that could serve, each with a rank. A second fridge is never served by the first."""
-    kind, instance = names._parts(name)
+    kind, instance = names.type_and_instance(name)
     rest = [plug for plug in plugs if instance in (1, plug.name[1])]
     offered = len(rest)
     while (match := names.best_match(name, [plug.name for plug in rest])) is not None:
         plug = rest.pop(next(at for at, other in enumerate(rest) if other.name == match))
         minor = not plug.metadata.get("dominant_appliance")
         yield (
-            (names._parts(plug.name)[0] != kind, plug.name[1] != instance, offered - len(rest), minor),
+            (
+                names.type_and_instance(plug.name)[0] != kind,
+                plug.name[1] != instance,
+                offered - len(rest),
+                minor,
+            ),
             name,
             plug,
         )
@@ -274,7 +279,7 @@ class _Notes:
 
     def chose(self, building: int, name: Name, plug: Plug, plugs: Sequence[Plug]) -> None:
         _log.info("Building %s: %r is %s", building, name, plug)
-        if names._parts(plug.name) != names._parts(name):
+        if names.type_and_instance(plug.name) != names.type_and_instance(name):
             self.stand_ins.setdefault((name, plug.kind), []).append(f"{building} ({plug.place})")
         others = {p.kind for p in plugs if p.name[0] != plug.name[0] and set(p.meters) & set(plug.meters)}
         if others and not plug.metadata.get("dominant_appliance"):

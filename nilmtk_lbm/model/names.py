@@ -64,7 +64,7 @@ def _squeezed(text: str) -> str:
     return re.sub(r"[\s_-]", "", text.casefold())
 
 
-def _parts(name: Name) -> tuple[str, int]:
+def type_and_instance(name: Name) -> tuple[str, int]:
     if isinstance(name, tuple):
         return _squeezed(name[0]), name[1]
     numbered = re.fullmatch(r"(.*\S)[ _]([0-9]{1,3})", name)
@@ -76,26 +76,32 @@ _FAMILY = {_squeezed(kind): [_squeezed(other) for other in group] for group in _
 
 def is_a(name: Name, *kinds: str) -> bool:
     """Whether the appliance is of one of these types, or of a synonym."""
-    kind = _parts(name)[0]
+    kind = type_and_instance(name)[0]
     return any(_squeezed(other) in _FAMILY.get(kind, [kind]) for other in kinds)
 
 
 def best_match(wanted: Name, available: Iterable[Name]) -> Name | None:
     """The name itself; else the same type before a synonym, and the same instance before another."""
-    kind, instance = _parts(wanted)
+    kind, instance = type_and_instance(wanted)
     kinds = [kind, *_FAMILY.get(kind, [])]
 
     def distance(name: Name) -> tuple[bool, int, bool, int]:
-        other, number = _parts(name)
+        other, number = type_and_instance(name)
         return name != wanted, kinds.index(other), number != instance, number
 
-    return min((name for name in available if _parts(name)[0] in kinds), key=distance, default=None)
+    return min(
+        (name for name in available if type_and_instance(name)[0] in kinds), key=distance, default=None
+    )
 
 
 def pair_up(wanted: Iterable[Name], available: Iterable[Name]) -> dict[Name, Name]:
     """Match each wanted name to an available one that no other takes; those with no match are left out."""
     wanted, free, pairs = list(wanted), list(available), {}
-    for fits in (lambda a, b: a == b, lambda a, b: _parts(a) == _parts(b), lambda a, b: True):
+    for fits in (
+        lambda a, b: a == b,
+        lambda a, b: type_and_instance(a) == type_and_instance(b),
+        lambda a, b: True,
+    ):
         for name in wanted:
             if name not in pairs and (found := best_match(name, free)) is not None and fits(name, found):
                 pairs[name] = found

@@ -155,6 +155,6 @@ def _identities(estimated: list[Name]) -> list[tuple[str, int]]:
     """A distinct type and instance for each. A type that NILM Metadata lacks would break every look-up."""
     types, found = list(get_appliance_types()), []
     for name in estimated:
-        kind, first = str(names.best_match(name, types) or "unknown"), names._parts(name)[1]
+        kind, first = str(names.best_match(name, types) or "unknown"), names.type_and_instance(name)[1]
         found.append(next((kind, instance) for instance in count(first) if (kind, instance) not in found))
     return found

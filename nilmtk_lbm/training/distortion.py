@@ -5,6 +5,7 @@ import numpy as np
 from nilmtk_lbm.model.arrays import Array
 
 LONG_RUN_SECONDS = 1200  # longer runs have phases, such as heating and tumbling
+PHASE_SPREAD, QUIET_SPREAD = 0.35, 0.35  # of the logs of the factors on length, and on quiet power
 
 
 def warped(watts: Array, stretch: float, delay: float) -> Array:
@@ -27,12 +28,12 @@ def reshaped(run: Array, period: int, random: np.random.Generator) -> Array:
     if len(run) * period < LONG_RUN_SECONDS:
         return run
     heavy = run > run.max() / 3
-    run = np.where(heavy, run, np.minimum(run * np.exp(random.normal(0, 0.35)), run.max() / 3))
+    run = np.where(heavy, run, np.minimum(run * np.exp(random.normal(0, QUIET_SPREAD)), run.max() / 3))
     phases = []
     for phase in np.split(run, np.flatnonzero(np.diff(heavy)) + 1):
         if len(phase) > 3:
             inner = np.concatenate([phase[1:-1], phase[-2:0:-1]])
-            length = max(round((len(phase) - 2) * np.exp(random.normal(0, 0.35))), 1)
+            length = max(round((len(phase) - 2) * np.exp(random.normal(0, PHASE_SPREAD))), 1)
             phase = np.concatenate([phase[:1], np.resize(inner, length), phase[-1:]])
         phases.append(phase)
     return np.concatenate(phases)
