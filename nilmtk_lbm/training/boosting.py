@@ -19,15 +19,15 @@ from nilmtk_lbm.training.synthesis import Synthesiser
 from nilmtk_lbm.training.usage import Home, Usage
 
 SYNTHETIC_PER_REAL_DAY = 60
-FEWEST_DAYS, MOST_DAYS = 100, 2000
+FEWEST_DAYS, MOST_DAYS = 100, 2400
 ROWS_PER_DAY = 80  # that each on/off model is fitted to, per synthetic day
 FEWEST_STEPS = 20
-SCOUT_ROUNDS, FIRST_ROUNDS, ON_ROUNDS, POWER_ROUNDS = 12, 70, 200, 120
+SCOUT_ROUNDS, FIRST_ROUNDS, ON_ROUNDS, POWER_ROUNDS = 12, 100, 300, 180
 
 _TREES = {
     "num_leaves": MOST_LEAVES - 1,
-    "learning_rate": 0.1,
-    "feature_fraction": 0.3,
+    "learning_rate": 0.075,
+    "feature_fraction": 0.25,
     "min_data_in_leaf": 60,
     "lambda_l2": 10.0,
     "max_bin": 63,
