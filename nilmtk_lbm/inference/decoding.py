@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nilmtk_lbm.evidence.reading import Reading
-from nilmtk_lbm.inference.beliefs import Belief, Case, settle
+from nilmtk_lbm.inference.beliefs import Case, settle
 from nilmtk_lbm.inference.edges import Edges
 from nilmtk_lbm.model.arrays import Array, Mask, bridged, stretches
 from nilmtk_lbm.model.chain import Chain
@@ -78,12 +78,12 @@ class Decoder:
         return Case(chain, states, moves, prior, self._run_lengths[i], self._pull * tuning.pull)
 
 
-def _runs(mains: Array, chain: Chain, belief: Belief, reading: Reading | None) -> Array:
+def _runs(mains: Array, chain: Chain, belief: Array, reading: Reading | None) -> Array:
     """Watts above standby. A doubtful run gets less than its full power, nearer to its expected value."""
     if chain.size == 1:
         return np.zeros(len(mains))
     tuning = GUIDED if reading else PLAIN
-    chance = belief.states[:, 1:].sum(axis=1)
+    chance = belief[:, 1:].sum(axis=1)
     on = np.zeros(len(mains), dtype=bool)
     for start, end in zip(*stretches(chance > tuning.extent), strict=True):
         on[start:end] = chance[start:end].max() > tuning.peak
@@ -96,9 +96,9 @@ def _runs(mains: Array, chain: Chain, belief: Belief, reading: Reading | None) -
     return on * np.maximum(watts, 1.6 * chain.on_watts)
 
 
-def _measured(mains: Array, chain: Chain, belief: Belief, on: Mask) -> Array:
+def _measured(mains: Array, chain: Chain, belief: Array, on: Mask) -> Array:
     """Within each run, the mains over its level on either side, kept near the states' own power."""
-    weights = belief.states[:, 1:] + 1e-12
+    weights = belief[:, 1:] + 1e-12
     weights /= weights.sum(axis=1, keepdims=True)
     usual, spread = weights @ chain.above_standby[1:], np.sqrt(weights @ chain.watts_sd[1:] ** 2)
     height, inside = heights(mains, on), on & np.append(False, on[:-1]) & np.append(on[1:], False)

@@ -13,7 +13,7 @@ from nilmtk_lbm.solvers import Backend, Point, PopulationTerm, Problem, Solution
 # Each Gamma prior weighs this many times as much as the day's own data. With vague priors the unknown
 # load absorbs every residual and the variances collapse.
 PRIOR_WEIGHT = 4.0
-SETTLED = 0.05  # the largest change in the log of a variance that still counts as none
+SETTLED = 1e-3  # the fall in the whole objective, per step, that is not worth another solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,10 @@ class Program:
         shapes = self._shapes
         return (np.concatenate(loads) + shapes * self.centres) / (self._counts + shapes)
 
+    def fall(self, old: Array, best: Array) -> float:
+        """How much the whole objective falls when the variances move to the best for the same point."""
+        return float((self._counts + self._shapes) @ (best / old - 1 - np.log(best / old)))
+
     def variance_cost(self, variances: Array) -> float:
         """What the whole objective adds to the program's value."""
         shapes = self._shapes
@@ -102,5 +106,7 @@ def alternate(program: Program, backend: Backend, max_rounds: int) -> tuple[Poin
         point, done = solve_once(program, variances, backend)
         rounds.append(done)
         variances = program.best_variances(point)
-        if len(rounds) == max_rounds or np.abs(np.log(variances / done.variances)).max() < SETTLED:
+        if len(rounds) == max_rounds or program.fall(done.variances, variances) < SETTLED * len(
+            point.unknown
+        ):
             return point, rounds

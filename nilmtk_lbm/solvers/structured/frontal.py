@@ -6,6 +6,7 @@ from typing import Any
 from nilmtk_lbm.solvers.contract import Array
 from nilmtk_lbm.solvers.structured.factor import Factor
 from nilmtk_lbm.solvers.structured.lanes import (
+    AHEAD,
     LANES,
     TILE,
     TILE_SIZE,
@@ -15,8 +16,10 @@ from nilmtk_lbm.solvers.structured.lanes import (
     load,
     peek,
     poke,
+    prefetch,
     store,
     store_tile,
+    stream,
     tile,
 )
 from nilmtk_lbm.solvers.structured.products import covariance, groups_of, locate
@@ -40,7 +43,7 @@ def factorise(program: Staged, factor: Factor, x: Array, ease: Array, rows: Arra
         for group in range(*groups_of(program, block)):
             start, size, _ = locate(program, block, group)
             for offset in range(0, size * LANES, LANES):
-                store(factor.weights, offset, load(x, start + offset) * load(ease, start + offset))
+                store(factor.weights, offset, stream(x, start + offset, 1) * stream(ease, start + offset, 1))
             at = covariance(program, block, group, factor.weights, factor.spare, entries, at)
         first, end = (0, factor.step_entries) if block < program.blocks else (factor.step_entries, count)
         for lane in range(LANES):
@@ -118,6 +121,8 @@ def _reduce(pivots: Any, rows: Any) -> Any:
 def _keep(factor: Factor, at: int, span: int, kept: int, rows: Any) -> int:
     """Put a finished tile in the panel and in the factor. Returns where the factor's next tile goes."""
     store_tile(factor.panels, at, span, rows)
+    for line in range(0, TILE_SIZE, LANES):
+        prefetch(factor.tiles, kept + AHEAD + line)
     store_tile(factor.tiles, kept, LANES, rows)
     return kept + TILE_SIZE
 

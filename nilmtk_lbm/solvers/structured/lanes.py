@@ -10,12 +10,13 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
 TILE = 4  # rows that `tile` works on at once
 TILE_SIZE = TILE * LANES
+AHEAD = 64 * LANES  # how far `stream` prefetches
 
 _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -71,6 +72,20 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(_vector_address(context, builder, signature, arguments), align=8)
 
     return _lanes(array, types.intp), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for `array[index]` ahead of its use. The index may be out of range."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        address = builder.bitcast(builder.gep(array.data, [arguments[1]]), ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])
+
+    return types.void(array, types.intp), emit
 
 
 @intrinsic
@@ -168,6 +183,13 @@ larger = intrinsic(lambda _, a, b: (_lanes(a, b), _elementwise(_pick(">"))))
 smaller = intrinsic(lambda _, a, b: (_lanes(a, b), _elementwise(_pick("<"))))
 total = _reduction(_arithmetic("fadd"))
 largest = _reduction(_pick(">"))
+
+
+@inlined
+def stream(array: Any, index: int, way: int) -> Any:
+    """`load`, in a pass up (or with `way` -1, down) an array that a long day pushes out of the cache."""
+    prefetch(array, index + way * AHEAD)
+    return load(array, index)
 
 
 @inlined

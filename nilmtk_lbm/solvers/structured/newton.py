@@ -19,6 +19,7 @@ from nilmtk_lbm.solvers.structured.lanes import (
     smaller,
     splat,
     store,
+    stream,
     total,
 )
 from nilmtk_lbm.solvers.structured.products import (
@@ -94,13 +95,13 @@ def measure(program: Staged, now: Iterate) -> Measures:
             least, below, level = splat(np.inf), splat(0.0), splat(0.0)
             for offset in range(0, size * LANES, LANES):
                 at = start + offset
-                reduced = load(program.cost, at) - load(values, offset)
+                reduced = stream(program.cost, at, 1) - load(values, offset)
                 least, below = smaller(least, reduced), below + smaller(reduced, 0.0)
-                store(values, offset, reduced - load(z, at))
+                store(values, offset, reduced - stream(z, at, 1))
                 largest_term = larger(largest_term, _magnitude(reduced))
-                level += load(x, at) * load(values, offset)
-                linear += load(x, at) * load(program.cost, at)
-                products += load(x, at) * load(z, at)
+                level += stream(x, at, 1) * load(values, offset)
+                linear += stream(x, at, 1) * stream(program.cost, at, 1)
+                products += stream(x, at, 1) * stream(z, at, 1)
             bound += least if simplex else below
             level = level if simplex else splat(0.0)
             for offset in range(0, size * LANES, LANES):
@@ -132,7 +133,7 @@ def _magnitude(vector: Any) -> Any:
 def aim_at_zero(now: Iterate, proximal: float, out: Direction) -> None:
     """Aim as the predictor does, and set the iterate's `ease`."""
     for at in range(0, len(now.x), LANES):
-        store(now.ease, at, 1.0 / (load(now.z, at) + proximal * load(now.x, at)))
+        store(now.ease, at, 1.0 / (stream(now.z, at, 1) + proximal * stream(now.x, at, 1)))
         store(out.aim, at, -1.0)
 
 
@@ -140,9 +141,9 @@ def aim_at_zero(now: Iterate, proximal: float, out: Direction) -> None:
 def aim_at_centre(now: Iterate, centre: float, cap: float, direction: Direction) -> None:
     """Turn the predictor's aim into the corrector's: products of `centre`, allowing for second order."""
     for at in range(0, len(now.x), LANES):
-        primal = load(direction.primal, at)
+        primal = stream(direction.primal, at, 1)
         second_order = smaller(primal * (1.0 + primal), cap)
-        store(direction.aim, at, centre / (load(now.x, at) * load(now.z, at)) - 1.0 + second_order)
+        store(direction.aim, at, centre / (stream(now.x, at, 1) * stream(now.z, at, 1)) - 1.0 + second_order)
 
 
 @inner
@@ -156,15 +157,17 @@ def right_hand_side(program: Staged, now: Iterate, out: Direction) -> None:
             start, size, simplex = locate(program, block, group)
             mass = lack = splat(0.0)
             for at in range(start, start + size * LANES, LANES):
-                primal = load(ease, at) * (load(now.z, at) * load(out.aim, at) - load(now.cost_residual, at))
+                primal = stream(ease, at, 1) * (
+                    stream(now.z, at, 1) * stream(out.aim, at, 1) - stream(now.cost_residual, at, 1)
+                )
                 store(out.primal, at, primal)
-                mass += load(x, at) * load(ease, at)
-                lack -= load(x, at) * primal
+                mass += stream(x, at, 1) * stream(ease, at, 1)
+                lack -= stream(x, at, 1) * primal
             level = lack / mass if simplex else splat(0.0)
             for at in range(start, start + size * LANES, LANES):
-                primal = load(out.primal, at) + load(ease, at) * level
+                primal = stream(out.primal, at, 1) + stream(ease, at, 1) * level
                 store(out.primal, at, primal)
-                store(values, at - start, load(x, at) * primal)
+                store(values, at - start, stream(x, at, 1) * primal)
             multiply(program, group, values, 0, now.front_out)
         subtract_from_rows(program, block, now.front_out, out.y)
 
@@ -182,13 +185,13 @@ def recover(program: Staged, now: Iterate, out: Direction) -> Reach:
             multiply_transposed(program, group, now.front_in, now.spare, values)
             mass = moment = splat(0.0)
             for at in range(start, start + size * LANES, LANES):
-                weight = load(x, at) * load(ease, at)
+                weight = stream(x, at, 1) * stream(ease, at, 1)
                 mass += weight
                 moment += weight * load(values, at - start)
             level = moment / mass if simplex else splat(0.0)
             for at in range(start, start + size * LANES, LANES):
-                primal = load(out.primal, at) + load(ease, at) * (load(values, at - start) - level)
-                dual, product = load(out.aim, at) - primal, load(x, at) * load(now.z, at)
+                primal = stream(out.primal, at, 1) + stream(ease, at, 1) * (load(values, at - start) - level)
+                dual, product = stream(out.aim, at, 1) - primal, stream(x, at, 1) * stream(now.z, at, 1)
                 store(out.primal, at, primal)
                 lowest_primal, lowest_dual = smaller(lowest_primal, primal), smaller(lowest_dual, dual)
                 by_primal += product * primal
@@ -212,14 +215,14 @@ def move(program: Staged, now: Iterate, direction: Direction, primal: Stride, du
             start, size, simplex = locate(program, block, group)
             mass = splat(0.0)
             for at in range(start, start + size * LANES, LANES):
-                change = load(direction.primal, at)
-                store(x, at, load(x, at) * _ratio(primal, change))
-                store(z, at, load(z, at) * _ratio(dual, load(direction.aim, at) - change))
-                mass += load(x, at)
+                change = stream(direction.primal, at, 1)
+                store(x, at, stream(x, at, 1) * _ratio(primal, change))
+                store(z, at, stream(z, at, 1) * _ratio(dual, stream(direction.aim, at, 1) - change))
+                mass += stream(x, at, 1)
             if simplex:
                 share = 1.0 / mass
                 for at in range(start, start + size * LANES, LANES):
-                    store(x, at, load(x, at) * share)
+                    store(x, at, stream(x, at, 1) * share)
     for at in range(0, len(now.y), LANES):
         store(now.y, at, load(now.y, at) + dual.length * load(direction.y, at))
 

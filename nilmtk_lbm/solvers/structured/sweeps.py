@@ -19,18 +19,19 @@ from nilmtk_lbm.solvers.structured.lanes import (
     peek,
     poke,
     store,
+    stream,
     total,
 )
 from nilmtk_lbm.solvers.structured.staging import Staged
 
 
 @inlined
-def _dots(sums: Any, tiles: Array, at: int, vector: Any) -> Any:
+def _dots(sums: Any, tiles: Array, at: int, vector: Any, way: int) -> Any:
     """Add, lane by lane, the product of each row of a tile with a vector."""
-    fourth = sums[3] + vector * load(tiles, at + 3 * LANES)
-    third = sums[2] + vector * load(tiles, at + 2 * LANES)
-    second = sums[1] + vector * load(tiles, at + LANES)
-    return sums[0] + vector * load(tiles, at), second, third, fourth
+    fourth = sums[3] + vector * stream(tiles, at + 3 * LANES, way)
+    third = sums[2] + vector * stream(tiles, at + 2 * LANES, way)
+    second = sums[1] + vector * stream(tiles, at + LANES, way)
+    return sums[0] + vector * stream(tiles, at, way), second, third, fourth
 
 
 @inlined
@@ -39,10 +40,12 @@ def _totals(sums: Any) -> tuple[float, float, float, float]:
 
 
 @inlined
-def _combine(weights: Any, tiles: Array, at: int) -> Any:
+def _combine(weights: Any, tiles: Array, at: int, way: int) -> Any:
     """The weighted sum of a tile's rows."""
-    upper = weights[0] * load(tiles, at) + weights[1] * load(tiles, at + LANES)
-    return upper + (weights[2] * load(tiles, at + 2 * LANES) + weights[3] * load(tiles, at + 3 * LANES))
+    upper = weights[0] * stream(tiles, at, way) + weights[1] * stream(tiles, at + LANES, way)
+    return upper + (
+        weights[2] * stream(tiles, at + 2 * LANES, way) + weights[3] * stream(tiles, at + 3 * LANES, way)
+    )
 
 
 @inner
@@ -53,16 +56,16 @@ def sweep_forward(program: Staged, factor: Factor, rows: Array, first: int, end:
         for row in range(0, program.height, TILE):
             sums = empty_tile()
             for place in range(own, own + row + 1, LANES):
-                sums = _dots(sums, tiles, at, load(rows, place))
+                sums = _dots(sums, tiles, at, load(rows, place), 1)
                 at += TILE_SIZE
             solved = _totals(sums)
             for offset in range(TILE):
                 poke(factor.halfway, own + row + offset, solved[offset])
             for place in range(own + width, own + width + peek(factor.extent, row), LANES):
-                store(rows, place, load(rows, place) - _combine(solved, tiles, at))
+                store(rows, place, load(rows, place) - _combine(solved, tiles, at, 1))
                 at += TILE_SIZE
             for place in range(len(rows) - program.border, len(rows), LANES):
-                store(rows, place, load(rows, place) - _combine(solved, tiles, at))
+                store(rows, place, load(rows, place) - _combine(solved, tiles, at, 1))
                 at += TILE_SIZE
 
 
@@ -79,10 +82,10 @@ def sweep_back(program: Staged, factor: Factor, rows: Array) -> None:
             sums = empty_tile()
             for place in range(len(rows) - LANES, border_at - 1, -LANES):
                 at -= TILE_SIZE
-                sums = _dots(sums, tiles, at, load(rows, place))
+                sums = _dots(sums, tiles, at, load(rows, place), -1)
             for column in range(peek(factor.extent, row) - LANES, -1, -LANES):
                 at -= TILE_SIZE
-                sums = _dots(sums, tiles, at, load(rows, own + width + column))
+                sums = _dots(sums, tiles, at, load(rows, own + width + column), -1)
             known, here = _totals(sums), own + row
             left = (
                 peek(halfway, here) - known[0],
@@ -92,7 +95,7 @@ def sweep_back(program: Staged, factor: Factor, rows: Array) -> None:
             )
             for place in range(own + (row & -LANES), own - 1, -LANES):
                 at -= TILE_SIZE
-                store(rows, place, load(rows, place) + _combine(left, tiles, at))
+                store(rows, place, load(rows, place) + _combine(left, tiles, at, -1))
 
 
 @inlined
