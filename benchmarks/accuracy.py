@@ -64,6 +64,7 @@ def methods(task: str, homes: list[pd.DataFrame], peers: bool) -> Iterator[tuple
     for name, parameters in [("Mean", {}), ("CO", {}), ("FHMMExact", {"num_of_states": 3})] * peers:
         yield name, peer(name, parameters, homes)
     plain = Model.fit(homes)
+    plain.explain(homes[0]["mains"].iloc[10:50])  # so that no method is timed loading the kernels
     yield "AFHMM", explained(plain, method="afhmm")
     yield "AFHMM_PR", explained(plain, method="pr")
     yield "Plain melding", explained(plain, method="bm")

@@ -25,12 +25,13 @@ class Tuning:
     edges: float  # the power to which the edges' likelihood ratios are raised
     relaxed: float  # a move with full weight in the relaxed answer is this much likelier, plus one
     pull: tuple[float, float, float]  # of the population's energy, duration and count
+    length: float  # the power to which the melded run lengths are raised
     peak: float  # a run must reach this probability,
     extent: float  # and lasts while it stays above this one
 
 
-PLAIN = Tuning(passes=5, edges=1.25, relaxed=0.5, pull=(1.0, 1.0, 2.0), peak=0.31, extent=0.27)
-GUIDED = Tuning(passes=3, edges=1.7, relaxed=2.5, pull=(1.5, 1.5, 1.0), peak=0.3, extent=0.12)
+PLAIN = Tuning(passes=5, edges=1.25, relaxed=0.5, pull=(1.0, 1.0, 2.0), length=0.5, peak=0.33, extent=0.33)
+GUIDED = Tuning(passes=3, edges=1.7, relaxed=2.5, pull=(1.5, 1.5, 1.0), length=1.0, peak=0.3, extent=0.12)
 
 SHORTFALL_PER_HOUR = 7.5  # the weight of a state's lack of room in the mains
 EVIDENCE_WEIGHT = 0.58
@@ -46,8 +47,9 @@ class Decoder:
         # A population weight over 1 makes up for the program's fit term, which the decoder does not have.
         pooling = min(settings.pooling, 1 - settings.alpha)
         self._pull = pooling * np.array([1, 1, settings.counts_cycles])
+        power = pooling * (GUIDED if settings.method == "guided" else PLAIN).length
         self._run_lengths = [
-            RunLength.melded(a.chain, a.population, household.step_hours, pooling)
+            RunLength.melded(a.chain, a.population, household.step_hours, power)
             if settings.counts_cycles
             else RunLength.unweighted()
             for a in household.appliances
