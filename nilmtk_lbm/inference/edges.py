@@ -35,7 +35,7 @@ class Edges:
         sharp = _sharpened(watts)
         jump = np.diff(sharp, prepend=sharp[0])
         width = max(round(NEARBY_SECONDS / period), 1)
-        scale = QUIET_WATTS + BUSY * ndimage.median_filter(np.abs(np.diff(watts, prepend=watts[0])), width)
+        scale = QUIET_WATTS + BUSY * _running_median(np.abs(np.diff(watts, prepend=watts[0])), width)
         known = ~np.isnan(np.diff(mains, prepend=np.nan))
         headroom = np.where(np.isnan(mains), np.inf, sharp - sharp.min())
         return cls(jump, scale, _heavy_tailed(jump, scale), known, headroom)
@@ -62,6 +62,11 @@ class Edges:
         """The cost of each state at each step for drawing more than the mains has room for: (T, K)."""
         lacking = np.maximum(chain.above_standby - self.headroom[:, None], 0)
         return np.minimum((lacking / (_spread(chain) + 5)) ** 2 / 2, 6)
+
+
+def _running_median(values: Array, width: int) -> Array:
+    """The ends are mirrored here, since SciPy errs or crashes where the window is wider than the values."""
+    return ndimage.median_filter(np.pad(values, width, mode="symmetric"), width)[width:-width]
 
 
 def _spread(chain: Chain) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from nilmtk_lbm import LBMWarning, Model, metrics, simulate_home
+from nilmtk_lbm.inference.edges import BUSY, NEARBY_SECONDS, QUIET_WATTS, Edges
 from nilmtk_lbm.inference.smoothing import smooth
 from nilmtk_lbm.model.chain import Chain
 from nilmtk_lbm.model.population import Population
@@ -90,3 +91,15 @@ def test_other_sample_periods_find_the_fridge_and_the_kettle(period):
     home = simulate_home(2, seed=2, sample_period=period)
     found = metrics.by_appliance(home[["fridge", "kettle"]], model.explain(home["mains"]).power)
     assert (found["f1"] > 0.5).all()
+
+
+@pytest.mark.parametrize("period", [7, 30, 120, 3600])
+def test_the_scale_of_edges_is_the_nearby_median_however_short_the_day(period):
+    random, width = np.random.default_rng(0), max(round(NEARBY_SECONDS / period), 1)
+    for steps in [*range(1, 34), 720]:
+        mains = random.uniform(100, 900, steps)
+        changes = np.abs(np.diff(mains, prepend=mains[0]))
+        mirrored = np.append(changes, changes[::-1])
+        windows = (np.arange(steps)[:, None] + np.arange(width) - width // 2) % len(mirrored)
+        median = np.sort(mirrored[windows])[:, width // 2]
+        np.testing.assert_allclose(Edges.of(mains, period).scale, QUIET_WATTS + BUSY * median)
