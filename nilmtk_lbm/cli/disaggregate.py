@@ -9,7 +9,6 @@ import typer
 from nilmtk_lbm.cli import output, terminal
 from nilmtk_lbm.cli.command import plain_warnings
 from nilmtk_lbm.cli.options import Jobs, ModelFolder, Quiet, Reading, Solving, load_model, option
-from nilmtk_lbm.errors import DataError
 
 
 def disaggregate(
@@ -31,6 +30,7 @@ def disaggregate(
 ) -> None:
     """Turn a meter's readings into a report on each appliance."""
     from nilmtk_lbm.io.meters import read_meter
+    from nilmtk_lbm.io.meters.meter import check_draws_power
     from nilmtk_lbm.report.page import checked_price
 
     checked_price(price)
@@ -43,10 +43,7 @@ def disaggregate(
         if not quiet:
             terminal.say(f"Read {meter}", "bold")
             terminal.say("".join(f"  {line}\n" for line in found.describe()))
-        if not (found.watts >= 0).any():
-            raise DataError(
-                f"{meter}: Every reading is negative. Give the column of power drawn, with --column."
-            )
+        check_draws_power(found)
         with terminal.progress("Disaggregating", "days", quiet=quiet) as advance:
             result = chosen.explain(found.watts, n_jobs=jobs, progress=advance)
     notes = [*found.describe(), *(f"Warning: {text}" for text in warned)]

@@ -121,6 +121,7 @@ def test_bad_homes_are_listed_and_stop_no_other(command, scheduler, model_folder
     mains(1).to_csv(meters / "twice.csv.gz")
     mains(2, 3).resample("2h").mean().to_csv(meters / "1001.csv")
     mains(3).to_csv(meters / f"{'%' * 100}.csv")
+    (-mains(4)).to_csv(meters / "export.csv")
     (meters / "=1+1.csv").write_text("")
     (meters / "link.csv").symlink_to(meters / "nowhere")
     os.mkfifo(meters / "pipe.csv")
@@ -128,7 +129,7 @@ def test_bad_homes_are_listed_and_stop_no_other(command, scheduler, model_folder
     with open(meters / "huge.csv", "wb") as file:
         file.truncate(2**40)
     ended = command("fleet", meters, "--out", out, "--scheduler", scheduler, "--model", model_folder)
-    assert ended.exit_code == 1 and "Homes that failed: 8" in ended.stderr
+    assert ended.exit_code == 1 and "Homes that failed: 9" in ended.stderr
     assert homes_in(out) == homes_in(out, "power") == ["a", "b", "c"]
     causes = pd.read_csv(out / "failures.csv", index_col="home")["cause"]
     wanted = {
@@ -136,6 +137,7 @@ def test_bad_homes_are_listed_and_stop_no_other(command, scheduler, model_folder
         "1001": "a reading every 7,200 s",
         "'" + "%" * 100: "too long",
         "'=1+1": "empty",
+        "export": "Every reading is negative",
         "link": "No such file",
         "pipe": "device",
         "caf\\udce9": "UTF-8",
