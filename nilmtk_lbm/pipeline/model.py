@@ -113,7 +113,12 @@ class Model:
             a.evidence for a in self._household.appliances
         ):
             raise ParameterError("This model has no learned evidence. Train one with method='guided'.")
-        return Model(self._household, settings)
+        household = self._household
+        if (settings.method, settings.decode) != (self.method, self._settings.decode):
+            # The errors were measured with the old ones, and would flatter a weaker method.
+            unmeasured = tuple(replace(a, accuracy=None) for a in household.appliances)
+            household = replace(household, appliances=unmeasured)
+        return Model(household, settings)
 
     def explain(self, mains: pd.Series | pd.DataFrame, **parameters: Any) -> Result:
         """Work out what each appliance used.

@@ -106,3 +106,9 @@ def test_the_shipped_model_is_small_credited_and_measured(pretrained):
     assert "REFIT" in pretrained.credit
     assert set(pretrained.appliances) == {"kettle", "fridge", "washing machine", "dish washer", "microwave"}
     assert pretrained.accuracy.notna().all(axis=None)
+
+
+@pytest.mark.parametrize("other", [{"method": "afhmm"}, {"decode": "relaxed"}])
+def test_measured_errors_are_not_claimed_for_another_method(pretrained, other):
+    assert Model.pretrained(**other).accuracy.isna().all(axis=None)
+    assert pretrained.replace(method="guided", solver="scs").accuracy.equals(pretrained.accuracy)
