@@ -5,6 +5,7 @@ and the lowest bit that survives is the leaf reached (Lucchese et al., QuickScor
 comparisons vectorise, which makes this many times faster than walking the trees step by step.
 """
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -59,6 +60,12 @@ def parse(text: str) -> Forest:
     rounded = np.where(rounded > exact, np.nextafter(rounded, np.float32(-np.inf)), rounded)
     first_node = np.cumsum([0, *map(len, feature)])
     return Forest(width, first_node, features, rounded, np.concatenate(survivors), np.array(leaves))
+
+
+def width_of(text: str) -> int | None:
+    """How many features a model's header says that it reads; much quicker than parsing its trees."""
+    found = re.search(r"^max_feature_idx=([0-9]{1,9})$", text, re.MULTILINE)
+    return int(found[1]) + 1 if found else None
 
 
 def _fields(text: str) -> dict[str, str]:

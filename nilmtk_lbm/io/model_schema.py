@@ -1,13 +1,15 @@
 """Between records and the JSON documents that docs/model-file.md describes."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ModelFileError
+from nilmtk_lbm.evidence.context import PER_FOREST
+from nilmtk_lbm.evidence.forest import width_of
 from nilmtk_lbm.io import fields
 from nilmtk_lbm.model.chain import Chain
 from nilmtk_lbm.model.household import Accuracy, Appliance, Evidence, Household, Noise
@@ -64,6 +66,7 @@ def model_from(document: Any, read_trees: Callable[[Any], str]) -> tuple[Househo
         credit=document.get("credit", ""),
         context_trees=tuple(map(read_trees, context)),
     )
+    _check_trees_fit(household)
     settings = Settings(**fields.record(document.get("settings", {}), "settings", [], _SAVED_SETTINGS))
     if not is_text(settings.solver) or len(settings.solver) > limits.MAX_NAME_LENGTH:
         raise ModelFileError('settings.solver must be a name, such as "structured".')
@@ -90,6 +93,18 @@ def _check_header(document: Any, wanted: str) -> None:
             f"it has format version {document['version']}, and this release reads up to {VERSION}. "
             "Upgrade to a newer nilmtk-lbm."
         )
+
+
+def _check_trees_fit(household: Household) -> None:
+    """Each appliance's trees read what the context trees read, and then what each of those found."""
+    context = household.context_trees
+    widths = {(width_of(text) or 0) + PER_FOREST * len(context) for text in context}
+    for appliance in household.appliances:
+        if appliance.evidence and widths != set(map(width_of, astuple(appliance.evidence))):
+            raise ModelFileError(
+                f"{appliance.name!r}: its evidence does not fit context_trees. Keep that list as it was "
+                "saved, even if you remove an appliance; or remove the evidence."
+            )
 
 
 def _entries(document: dict[str, Any], required: list[str], optional: list[str]) -> dict[Name, Any]:

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import lightgbm
@@ -112,3 +113,22 @@ def test_the_shipped_model_is_small_credited_and_measured(pretrained):
 def test_measured_errors_are_not_claimed_for_another_method(pretrained, other):
     assert Model.pretrained(**other).accuracy.isna().all(axis=None)
     assert pretrained.replace(method="guided", solver="scs").accuracy.equals(pretrained.accuracy)
+
+
+@pytest.mark.parametrize("kept", [0, 4])
+def test_an_appliance_can_be_removed_but_not_its_context_trees(pretrained, morning, tmp_path, kept):
+    pretrained.save(tmp_path)
+    document = json.loads((tmp_path / "model.json").read_text())
+    del document["appliances"][-1]
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    assert list(Model.load(tmp_path).explain(morning).power) == pretrained.appliances[:-1]
+    del document["context_trees"][kept:]
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    with pytest.raises(LBMError, match="does not fit context_trees"):
+        Model.load(tmp_path)
+
+
+def test_trees_with_nothing_to_split_on_give_the_mean():
+    table = np.zeros((5, 30), dtype=np.float32)
+    text = boosting._boost(boosting._POWER, 3, table, np.arange(30), None, np.random.default_rng(0))
+    np.testing.assert_allclose(parse(text)(table), 14.5)
