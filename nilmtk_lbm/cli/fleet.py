@@ -9,7 +9,7 @@ import typer
 
 from nilmtk_lbm.cli import terminal
 from nilmtk_lbm.cli.command import SOME_FAILED
-from nilmtk_lbm.cli.options import OptionGroup, Quiet, Reading, Solving, option
+from nilmtk_lbm.cli.options import OptionGroup, Quiet, Reading, SamplePeriod, Solving, option
 from nilmtk_lbm.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ def survey(
     many: ManyHomes,
     reading: Reading,
     appliances: Annotated[list[str] | None, option("By default, every column.", metavar="NAME...")] = None,
-    sample_period: Annotated[int, option("Seconds a step; by default 120.", metavar="SECONDS")] = 120,
+    sample_period: SamplePeriod = 120,
     quiet: Quiet = False,
 ) -> None:
     """Learn a population prior from many submetered homes.

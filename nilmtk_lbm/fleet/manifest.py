@@ -22,7 +22,6 @@ MODEL_COPY = f"{OURS}/model"
 FORMAT = "nilmtk-lbm fleet"
 VERSION = 1
 
-_NO_EFFECT = ("n_jobs", "progress")
 _PARTS = {"fingerprint": str, "model": dict, "settings": dict, "reading": dict}
 
 
@@ -131,7 +130,7 @@ def _model_fingerprint(household: Household) -> str:
 
 
 def _plain_settings(settings: Settings) -> dict[str, Any]:
-    plain = {key: getattr(settings, key) for key in settings.parameter_names() if key not in _NO_EFFECT}
+    plain = {key: getattr(settings, key) for key in settings.saved_names()}
     solver = settings.solver
     name = solver.strip().lower() if isinstance(solver, str) else f"a {type(solver).__qualname__} object"
     return {**plain, "solver": name}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nilmtk_lbm.fleet.homes import Home
 from nilmtk_lbm.fleet.worker import Outcome
-from nilmtk_lbm.io.results import as_text
+from nilmtk_lbm.io.results import as_text, csv_bytes
 from nilmtk_lbm.pipeline.prior import PopulationPrior
 
 FAILURE_COLUMNS = ("home", "file", "cause")
@@ -117,7 +117,7 @@ def failures_csv(failures: pd.DataFrame) -> bytes:
     """CSV whose cells a spreadsheet shows as they are. A home's plain number needs no help."""
     cells = failures.map(lambda text: text if re.fullmatch(r"0|[1-9][0-9]{0,10}", text) else as_text(text))
     text = cells.to_csv(index=False, lineterminator="\r\n")  # with this ending, a lone CR is quoted too
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+    return csv_bytes(text)
 
 
 def _text(text: str) -> str:

@@ -20,15 +20,13 @@ from nilmtk_lbm.model.settings import Settings, flag, name_list, number, whole_n
 MODEL_FORMAT, PRIOR_FORMAT = "nilmtk-lbm model", "nilmtk-lbm prior"
 VERSION = 1
 
-# Threads and progress bars belong to a machine, not to a model.
-_SAVED_SETTINGS = [key for key in Settings.parameter_names() if key not in ("n_jobs", "progress")]
 _PERIODS = limits.MIN_SAMPLE_PERIOD, limits.MAX_SAMPLE_PERIOD
 _MOST_KWH = 24 * limits.MAX_WATTS / 1000
 _GIVEN_COUNT = {"kwh": _MOST_KWH, "kwh_sd": _MOST_KWH, "minutes": 1500, "minutes_sd": 1e5}
 
 
 def model_to(household: Household, settings: Settings, keep_trees: Callable[[str], str]) -> dict[str, Any]:
-    saved = {key: getattr(settings, key) for key in _SAVED_SETTINGS}
+    saved = {key: getattr(settings, key) for key in Settings.saved_names()}
     if not isinstance(settings.solver, str):
         del saved["solver"]
     return {
@@ -67,7 +65,7 @@ def model_from(document: Any, read_trees: Callable[[Any], str]) -> tuple[Househo
         context_trees=tuple(map(read_trees, context)),
     )
     _check_trees_fit(household)
-    settings = Settings(**fields.record(document.get("settings", {}), "settings", [], _SAVED_SETTINGS))
+    settings = Settings(**fields.record(document.get("settings", {}), "settings", [], Settings.saved_names()))
     if not is_text(settings.solver) or len(settings.solver) > limits.MAX_NAME_LENGTH:
         raise ModelFileError('settings.solver must be a name, such as "structured".')
     return household, settings

@@ -41,7 +41,7 @@ def write_daily(file: IO[bytes], daily: pd.DataFrame) -> None:
     """`Result.daily` as CSV."""
     names = [as_text(label(name)) for name in daily["appliance"]]
     table = daily.assign(date=daily["date"].dt.strftime("%Y-%m-%d"), appliance=names).round(6)
-    file.write(_encoded(table.to_csv(index=False, lineterminator="\n")))
+    file.write(csv_bytes(table.to_csv(index=False, lineterminator="\n")))
 
 
 def write_power(file: IO[bytes], power: pd.DataFrame, unknown: pd.Series) -> None:
@@ -50,7 +50,7 @@ def write_power(file: IO[bytes], power: pd.DataFrame, unknown: pd.Series) -> Non
     first, last = (f"{own} (of mains)" if own in names else own for own in ("timestamp", "unknown"))
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow([first, *names, last])
-    file.write(_encoded(header.getvalue()))
+    file.write(csv_bytes(header.getvalue()))
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
     for start in range(0, len(power), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
@@ -71,7 +71,7 @@ def _iso(index: pd.DatetimeIndex) -> np.ndarray:
     return np.char.add(text, np.array([index[i].isoformat(timespec="seconds")[19:] for i in first])[which])
 
 
-def _encoded(text: str) -> bytes:
+def csv_bytes(text: str) -> bytes:
     """Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without."""
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
 

@@ -101,6 +101,11 @@ class Settings(_Parameters):
         if not callable(self.progress):
             self._set("progress", flag("progress", self.progress))
 
+    @classmethod
+    def saved_names(cls) -> list[str]:
+        """Those that can change a result. Threads and progress bars belong to a machine, not to a model."""
+        return [key for key in cls.parameter_names() if key not in ("n_jobs", "progress")]
+
     @property
     def pooling(self) -> float:
         """k = w (1 - alpha), the weight of the population's term."""

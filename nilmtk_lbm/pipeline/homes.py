@@ -28,12 +28,12 @@ def frames_of(homes: Any) -> list[pd.DataFrame]:
     return frames
 
 
-def _is_mains(label: Any) -> bool:
+def is_mains(label: Any) -> bool:
     return isinstance(label, str) and label.strip().casefold() == MAINS
 
 
 def columns_of(frame: pd.DataFrame) -> list[Name]:
-    labels = [label for label in frame.columns if not _is_mains(label)]
+    labels = [label for label in frame.columns if not is_mains(label)]
     return list(name_list(labels)) if labels else []
 
 
@@ -60,7 +60,7 @@ def to_home(frame: pd.DataFrame, appliances: Sequence[Name], period: int) -> Hom
     columns = names.pair_up(appliances, columns_of(frame))
     sizes.check_span(grid, len(columns))
     metered = {name: days(column) for name, column in columns.items()}
-    label = next(filter(_is_mains, labels), None)
+    label = next(filter(is_mains, labels), None)
     mains = grid.days(stamps[:0], np.empty(0)) if label is None else days(label)
     kept = [d for d in range(len(mains)) if any(np.isfinite(x[d]).any() for x in (mains, *metered.values()))]
     return Home([mains[d] for d in kept], {name: [x[d] for d in kept] for name, x in metered.items()})

@@ -12,7 +12,7 @@ from nilmtk_lbm import limits, timeline
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.settings import name_list
-from nilmtk_lbm.pipeline.homes import MAINS
+from nilmtk_lbm.pipeline.homes import MAINS, is_mains
 
 JOINING_GAP = pd.Timedelta(hours=1)  # the API drops missing rows, so chunks need not quite touch
 ROWS_TO_TELL_A_RATE = 10
@@ -140,7 +140,7 @@ def _pairs(appliances: Any) -> list[tuple[Name, Any]]:
             "partial_fit takes its appliances as a list of (name, frames): [('kettle', [frame])]."
         )
     names = name_list([name for name, _ in pairs])
-    if any(isinstance(name, str) and name.strip().casefold() == MAINS for name in names):
+    if any(map(is_mains, names)):
         raise DataError("'mains' is not an appliance. Pass it as the first argument of partial_fit.")
     return [(name, frames) for name, (_, frames) in zip(names, pairs, strict=True)]
 

@@ -17,18 +17,10 @@ from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from nilmtk_lbm.model.arrays import Array, Mask, freeze
 
 OPTIMAL = "optimal"
-
-
-def _freeze(record: Any, *fields: str) -> None:
-    for field in fields:
-        array = np.array(getattr(record, field), dtype=float, order="C")
-        array.flags.writeable = False
-        object.__setattr__(record, field, array)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +32,7 @@ class PopulationTerm:
     count_cost: Array  # (C,)
 
     def __post_init__(self) -> None:
-        _freeze(self, "precision", "target", "count_cost")
+        freeze(self, "precision", "target", "count_cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +45,7 @@ class ChainTerm:
     population: PopulationTerm | None = None
 
     def __post_init__(self) -> None:
-        _freeze(self, "power", "transition_cost", "state_cost")
+        freeze(self, "power", "transition_cost", "state_cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +69,10 @@ class Problem:
     step_hours: float
 
     def __post_init__(self) -> None:
-        _freeze(self, "mains")
+        freeze(self, "mains")
 
     @property
-    def observed(self) -> NDArray[np.bool_]:
+    def observed(self) -> Mask:
         return ~np.isnan(self.mains)
 
     def statistics(self, point: Point) -> Array:
