@@ -144,7 +144,7 @@ class Model:
         return Result(grid, shown, days, answers, household, reported)
 
     def adapt(self, mains: pd.Series | pd.DataFrame, **parameters: Any) -> "Model":
-        """A new model whose powers and priors lean towards this home's, learned from its mains alone.
+        """A new model whose states' powers lean towards this home's, learned from its mains alone.
 
         A week or more of readings suits it. `parameters` are those of `explain`, for this call.
         """
