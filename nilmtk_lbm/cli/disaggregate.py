@@ -30,7 +30,6 @@ def disaggregate(
 ) -> None:
     """Turn a meter's readings into a report on each appliance."""
     from nilmtk_lbm.io.meters import read_meter
-    from nilmtk_lbm.io.meters.meter import check_draws_power
     from nilmtk_lbm.report.page import checked_price
 
     checked_price(price)
@@ -43,7 +42,6 @@ def disaggregate(
         if not quiet:
             terminal.say(f"Read {meter}", "bold")
             terminal.say("".join(f"  {line}\n" for line in found.describe()))
-        check_draws_power(found)
         with terminal.progress("Disaggregating", "days", quiet=quiet) as advance:
             result = chosen.explain(found.watts, n_jobs=jobs, progress=advance)
     notes = [*found.describe(), *(f"Warning: {text}" for text in warned)]

@@ -24,7 +24,6 @@ from nilmtk_lbm.fleet.report import FleetReport, Progress, Tally, failures_csv
 from nilmtk_lbm.fleet.tables import parquet_files
 from nilmtk_lbm.fleet.worker import Outcome, cause_of
 from nilmtk_lbm.io.meters import read_meter
-from nilmtk_lbm.io.meters.meter import check_draws_power
 from nilmtk_lbm.io.meters.options import ReadOptions
 from nilmtk_lbm.model.settings import Settings, flag, reject_unknown
 from nilmtk_lbm.pipeline.model import Model
@@ -127,7 +126,6 @@ class _Disaggregation:
             if (found := self.fingerprint(home)) == done:
                 return Outcome(fingerprint=found)
             meter = self.source.read(home, read_meter)
-            check_draws_power(meter)
             about = {"version": __version__, "source": home.source, "read": meter.describe()}
             files = parquet_files(home.name, meter.timezone, self.model.explain(meter.watts), about)
             return Outcome(files, fingerprint=found, notes=meter.notes)

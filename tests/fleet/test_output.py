@@ -137,7 +137,7 @@ def test_bad_homes_are_listed_and_stop_no_other(command, scheduler, model_folder
         "1001": "a reading every 7,200 s",
         "'" + "%" * 100: "too long",
         "'=1+1": "empty",
-        "export": "Every reading is negative",
+        "export": "is negative",
         "link": "No such file",
         "pipe": "device",
         "caf\\udce9": "UTF-8",

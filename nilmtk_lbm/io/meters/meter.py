@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.io.meters.table import counted
 
 
@@ -71,12 +70,6 @@ class Meter:
 
     def __repr__(self) -> str:
         return "\n  ".join([f"Meter from {self.source}", *self.describe()])
-
-
-def check_draws_power(meter: Meter) -> None:
-    """Refuse a meter that leaves a model nothing to explain."""
-    if not (meter.watts >= 0).any():
-        raise DataError("Every reading is negative. Give the column of power drawn, with --column.")
 
 
 def _duration(length: pd.Timedelta) -> str:
