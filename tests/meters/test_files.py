@@ -18,7 +18,7 @@ import pytest
 import tables
 
 from nilmtk_lbm import LBMError, limits, read_home, read_meter
-from nilmtk_lbm.io.meters import meter_from_frame, meter_stem
+from nilmtk_lbm.io.meters import meter_stem
 from nilmtk_lbm.io.meters.isolation import isolated
 
 
@@ -71,12 +71,12 @@ FRAMES = {
 
 
 @pytest.mark.parametrize("form", FRAMES)
-def test_frame_and_parquet(sample, form):
+def test_parquet(sample, form):
     home = sample.home()
     frame = FRAMES[form](home)
-    for meter in (meter_from_frame(frame), sample.read(pd.DataFrame(frame).rename(columns=str).to_parquet())):
-        sample.check(meter, home)
-        assert meter.timezone == ("Asia/Tokyo" if form == "zoned index" else "UTC")
+    meter = sample.read(pd.DataFrame(frame).rename(columns=str).to_parquet())
+    sample.check(meter, home)
+    assert meter.timezone == ("Asia/Tokyo" if form == "zoned index" else "UTC")
 
 
 def workbook(**sheets):

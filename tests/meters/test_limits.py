@@ -11,7 +11,6 @@ import pyarrow as pa
 import pytest
 
 from nilmtk_lbm import LBMError, limits, read_home
-from nilmtk_lbm.io.meters import meter_from_frame
 
 UNDER_A_CAP = """
 import resource, sys
@@ -42,10 +41,10 @@ def test_one_stray_time(sample, time, stray, year, line):
         sample.read("\n".join(lines), on_change=True)
 
 
-def test_stray_time_in_a_frame():
+def test_stray_time_in_parquet(sample):
     times = pa.array([1_700_000_000, 1_700_000_060, 32_472_144_000], pa.timestamp("s")).to_pandas()
     with pytest.raises(LBMError, match="row 3 is 2999-01-01"):
-        meter_from_frame(pd.DataFrame({"time": times, "mains": 200}))
+        sample.read(pd.DataFrame({"time": times, "mains": 200}).to_parquet())
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space and sparse files")

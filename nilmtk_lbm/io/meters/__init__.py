@@ -9,7 +9,7 @@ A file passes through these steps, each with its own modules:
 """
 
 from nilmtk_lbm.io.meters.meter import Meter
-from nilmtk_lbm.io.meters.read import meter_from_frame, read_home, read_meter
+from nilmtk_lbm.io.meters.read import read_home, read_meter
 from nilmtk_lbm.io.meters.source import meter_stem
 
-__all__ = ["Meter", "meter_from_frame", "meter_stem", "read_home", "read_meter"]
+__all__ = ["Meter", "meter_stem", "read_home", "read_meter"]

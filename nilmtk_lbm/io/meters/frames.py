@@ -1,9 +1,8 @@
-"""Parquet files and pandas frames, whose columns have types already, as tables."""
+"""Parquet files, whose columns have types already, as tables."""
 
 from collections.abc import Iterator, Sequence
 from typing import IO
 
-import pandas as pd
 import pyarrow as pa
 
 from nilmtk_lbm.io.meters.table import SAMPLE_ROWS, Table, check_bytes, check_columns, check_rows, decoding
@@ -32,36 +31,6 @@ def parquet_table(file: IO[bytes]) -> Table:
 
     names = ["index" if name.startswith("__index_level_") else name for name in fields]
     return Table(names=names, sample=[_simple(column) for column in first.columns], batches=batches)
-
-
-def frame_table(frame: pd.DataFrame | pd.Series) -> Table:
-    frame = frame.to_frame(frame.name or "mains") if isinstance(frame, pd.Series) else frame
-    check_rows(len(frame))
-    check_columns(frame.shape[1])
-    names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
-    series = [frame.iloc[:, index] for index in range(frame.shape[1])]
-    if not isinstance(frame.index, pd.RangeIndex):
-        for level, name in enumerate(frame.index.names):
-            names.append("index" if name is None else str(name))
-            series.append(frame.index.get_level_values(level).to_series())
-
-    def batches(columns: Sequence[int]) -> Iterator[list[pa.Array]]:
-        for start in range(0, len(frame), _BATCH_ROWS):
-            yield [_from_pandas(series[index].iloc[start : start + _BATCH_ROWS]) for index in columns]
-
-    return Table(
-        names=names, sample=[_from_pandas(cells.iloc[:SAMPLE_ROWS]) for cells in series], batches=batches
-    )
-
-
-def _from_pandas(cells: pd.Series) -> pa.Array:
-    if cells.dtype == object:  # any mixture, such as times with several offsets
-        return pa.array([f"{cell}e0" if _is_short_float(cell) else str(cell) for cell in cells], pa.string())
-    return _simple(pa.array(cells))
-
-
-def _is_short_float(cell: object) -> bool:
-    return isinstance(cell, float) and cell == cell and "e" not in str(cell)
 
 
 def _simple(cells: pa.Array | pa.ChunkedArray) -> pa.Array:

@@ -13,7 +13,7 @@ import pandas as pd
 from nilmtk_lbm.errors import DataError, ParameterError
 from nilmtk_lbm.io.meters.assemble import build_home, build_meter
 from nilmtk_lbm.io.meters.extract import table_readings
-from nilmtk_lbm.io.meters.frames import frame_table, parquet_table
+from nilmtk_lbm.io.meters.frames import parquet_table
 from nilmtk_lbm.io.meters.hdf5 import hdf5_readings
 from nilmtk_lbm.io.meters.meter import Meter
 from nilmtk_lbm.io.meters.options import ReadOptions
@@ -112,16 +112,6 @@ def read_home(
     notes: list[str] = []
     with _about(name):
         return build_home(_readings(name, checked, storage_options, notes, whole_home=True), checked, notes)
-
-
-def meter_from_frame(frame: pd.DataFrame | pd.Series, *, source: str = "table", **options: Any) -> Meter:
-    """As `read_meter`, for a table in memory whose times are its index or a column. `source` names it."""
-    checked = ReadOptions.of(**options)
-    notes: list[str] = []
-    with _about(source):
-        return build_meter(
-            table_readings(frame_table(frame), checked, notes, whole_home=False), source, notes
-        )
 
 
 def _name(path: object) -> str:
