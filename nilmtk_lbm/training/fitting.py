@@ -89,6 +89,6 @@ def _fit_noise(homes: Sequence[Home], used: list[dict[Name, Usage]], fitted: lis
         return float(centre * np.clip(ratio, 1 / 16, 16) ** TRUST)
 
     return Noise(
-        moved(default.sigma_watts, misfit / TYPICAL_MISFIT_WATTS),
+        moved(default.sigma_watts, float(misfit) / TYPICAL_MISFIT_WATTS),
         moved(default.step_watts, step / TYPICAL_MEAN_STEP_WATTS),
     )
