@@ -9,7 +9,6 @@ import typer
 from nilmtk_lbm.cli import output, terminal
 from nilmtk_lbm.cli.command import plain_warnings
 from nilmtk_lbm.cli.options import Jobs, ModelFolder, Quiet, Reading, Solving, load_model, option
-from nilmtk_lbm.errors import DataError
 
 
 def disaggregate(
@@ -43,10 +42,6 @@ def disaggregate(
         if not quiet:
             terminal.say(f"Read {meter}", "bold")
             terminal.say("".join(f"  {line}\n" for line in found.describe()))
-        if not (found.watts >= 0).any():
-            raise DataError(
-                f"{meter}: Every reading is negative. Give the column of power drawn, with --column."
-            )
         with terminal.progress("Disaggregating", "days", quiet=quiet) as advance:
             result = chosen.explain(found.watts, n_jobs=jobs, progress=advance)
     notes = [*found.describe(), *(f"Warning: {text}" for text in warned)]

@@ -1,13 +1,15 @@
 """Between records and the JSON documents that docs/model-file.md describes."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ModelFileError
+from nilmtk_lbm.evidence.context import PER_FOREST
+from nilmtk_lbm.evidence.forest import width_of
 from nilmtk_lbm.io import fields
 from nilmtk_lbm.model.chain import Chain
 from nilmtk_lbm.model.household import Accuracy, Appliance, Evidence, Household, Noise
@@ -18,15 +20,13 @@ from nilmtk_lbm.model.settings import Settings, flag, name_list, number, whole_n
 MODEL_FORMAT, PRIOR_FORMAT = "nilmtk-lbm model", "nilmtk-lbm prior"
 VERSION = 1
 
-# Threads and progress bars belong to a machine, not to a model.
-_SAVED_SETTINGS = [key for key in Settings.parameter_names() if key not in ("n_jobs", "progress")]
 _PERIODS = limits.MIN_SAMPLE_PERIOD, limits.MAX_SAMPLE_PERIOD
 _MOST_KWH = 24 * limits.MAX_WATTS / 1000
 _GIVEN_COUNT = {"kwh": _MOST_KWH, "kwh_sd": _MOST_KWH, "minutes": 1500, "minutes_sd": 1e5}
 
 
 def model_to(household: Household, settings: Settings, keep_trees: Callable[[str], str]) -> dict[str, Any]:
-    saved = {key: getattr(settings, key) for key in _SAVED_SETTINGS}
+    saved = {key: getattr(settings, key) for key in Settings.saved_names()}
     if not isinstance(settings.solver, str):
         del saved["solver"]
     return {
@@ -64,7 +64,8 @@ def model_from(document: Any, read_trees: Callable[[Any], str]) -> tuple[Househo
         credit=document.get("credit", ""),
         context_trees=tuple(map(read_trees, context)),
     )
-    settings = Settings(**fields.record(document.get("settings", {}), "settings", [], _SAVED_SETTINGS))
+    _check_trees_fit(household)
+    settings = Settings(**fields.record(document.get("settings", {}), "settings", [], Settings.saved_names()))
     if not is_text(settings.solver) or len(settings.solver) > limits.MAX_NAME_LENGTH:
         raise ModelFileError('settings.solver must be a name, such as "structured".')
     return household, settings
@@ -90,6 +91,18 @@ def _check_header(document: Any, wanted: str) -> None:
             f"it has format version {document['version']}, and this release reads up to {VERSION}. "
             "Upgrade to a newer nilmtk-lbm."
         )
+
+
+def _check_trees_fit(household: Household) -> None:
+    """Each appliance's trees read what the context trees read, and then what each of those found."""
+    context = household.context_trees
+    widths = {(width_of(text) or 0) + PER_FOREST * len(context) for text in context}
+    for appliance in household.appliances:
+        if appliance.evidence and widths != set(map(width_of, astuple(appliance.evidence))):
+            raise ModelFileError(
+                f"{appliance.name!r}: its evidence does not fit context_trees. Keep that list as it was "
+                "saved, even if you remove an appliance; or remove the evidence."
+            )
 
 
 def _entries(document: dict[str, Any], required: list[str], optional: list[str]) -> dict[Name, Any]:
