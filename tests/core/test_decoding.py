@@ -72,9 +72,12 @@ def test_adapting_moves_the_powers_to_the_home_and_leaves_the_model_alone(model)
     before = model.summary()
     adapted = model.adapt(home["mains"])
     assert model.summary().equals(before)
-    assert float(adapted.summary().at["fridge", "state watts"].split()[-1]) == pytest.approx(
-        1.4 * 88, rel=0.1
+    again = adapted.adapt(home["mains"])
+    trained, once, twice = (
+        float(m.summary().at["fridge", "state watts"].split()[-1]) for m in (model, adapted, again)
     )
+    assert trained + 15 < once < twice
+    assert twice == pytest.approx(1.4 * 88, rel=0.1)
     old, new = (m.explain(home["mains"]).power for m in (model, adapted))
     assert (new["fridge"] - home["fridge"]).abs().mean() < 0.8 * (old["fridge"] - home["fridge"]).abs().mean()
     assert model.explain(home["mains"], adapt=True).power.equals(new)
