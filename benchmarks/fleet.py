@@ -189,7 +189,7 @@ def main() -> None:
     parser.add_argument("--homes", type=int, default=1000, help="homes in the large run; 1%% are bad")
     parser.add_argument("--sample", type=int, default=100, help="homes in the runs that are compared")
     parser.add_argument("--days", type=int, default=7)
-    parser.add_argument("--repeats", type=int, default=1, help="of the compared runs, whose medians count")
+    parser.add_argument("--repeats", type=int, default=3, help="of the compared runs, whose medians count")
     parser.add_argument("--model", help="a saved model; by default the pretrained one")
     parser.add_argument("--loop", nargs=2, type=Path, help=argparse.SUPPRESS)
     given = parser.parse_args()
