@@ -18,7 +18,7 @@ import pandas as pd
 from homes import APPLIANCES, ON_WATTS, STEPS, TASKS, machine, markdown, scored_homes, two_minute_homes
 
 from nilmtk_lbm import Model, metrics
-from nilmtk_lbm.evidence.reading import Reader
+from nilmtk_lbm.evidence.reading import read
 from nilmtk_lbm.inference.day import within
 
 Method = Callable[[pd.Series], pd.DataFrame]
@@ -29,13 +29,12 @@ def explained(model: Model, **parameters: object) -> Method:
 
 
 def evidence_alone(model: Model) -> Method:
-    """The trees' power wherever they think the appliance more likely on than off."""
+    """The networks' power wherever they think the appliance more likely on than off."""
     household = model._household
-    read = Reader(household)
     standby = [appliance.chain.watts[0] for appliance in household.appliances]
 
     def day(watts: np.ndarray) -> np.ndarray:
-        found = [(r.on > 0.5) * r.watts if r else 0 * watts for r in read(watts)]
+        found = [(r.on > 0.5) * r.watts if r else 0 * watts for r in read(household, watts)]
         return within(np.column_stack(found) + standby, watts)
 
     return lambda mains: pd.DataFrame(

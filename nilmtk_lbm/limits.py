@@ -21,5 +21,6 @@ MAX_ESTIMATES = 200_000_000  # steps times appliances
 MAX_DAY_BYTES = 4 * 2**30  # that solving one day may need
 
 MAX_MODEL_BYTES = 32 * 2**20
+MAX_NETWORKS = 16
 MAX_MODEL_NESTING = 16
 MAX_MODEL_VALUES = 1_000_000

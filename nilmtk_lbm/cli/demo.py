@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from nilmtk_lbm.pipeline.model import Model
 
-TRAINING_DAYS = 28
+TRAINING_DAYS = 10
 PRICE, CURRENCY = 0.25, "£"
 _TITLES = {"kwh": "kWh", "minutes": "min", "cycles": "cycles"}
 

@@ -1,24 +1,27 @@
-"""What the appliances' trees make of a day's mains."""
+"""What the networks make of a day's mains."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
-from nilmtk_lbm.evidence.context import context, stride_of
-from nilmtk_lbm.evidence.features import BASE_SECONDS, features
-from nilmtk_lbm.evidence.forest import parse
+from nilmtk_lbm import limits
+from nilmtk_lbm.evidence.inputs import BASE_SECONDS, encoded, measures, stride_of
+from nilmtk_lbm.evidence.network import forward, layout, padded_length
+from nilmtk_lbm.evidence.product import Singles
 from nilmtk_lbm.model.arrays import Array
 from nilmtk_lbm.model.chain import Chain
-from nilmtk_lbm.model.household import Household
+from nilmtk_lbm.model.household import Household, Network
 from nilmtk_lbm.model.run_length import mean_run_steps
 
+# A network's answer depends a little on where its halvings fall, so it reads the day at several delays.
+DELAYS = (0, 5)
 LEAST_CHANCE = 1e-5
-RARITY = 0.3  # the share of a state's rarity handed back, since the chain charges for it again
+RARITY = 0.2  # the share of a state's rarity handed back, since the chain charges for it again
 # The steps of one run are read from much the same stretch of mains, so they are not separate witnesses:
 # a step's weight falls with the length of the appliance's runs, and is 1 for two minutes out of twenty.
 USUAL_RUN_SECONDS = 1200
-REDUNDANCY = 0.75
+REDUNDANCY = 0.55
 MOST_WEIGHT = 3.0
 
 
@@ -29,30 +32,35 @@ class Reading:
     state_cost: Array  # (T, K), zero in gaps
 
 
-class Reader:
-    """A household's trees, parsed once."""
-
-    def __init__(self, household: Household) -> None:
-        self._period = period = household.sample_period
-        self._first = [parse(text) for text in household.context_trees]
-        self._appliances = [
-            (a.chain, _weight(a.chain, period), parse(a.evidence.on_trees), parse(a.evidence.power_trees))
-            if a.evidence and a.chain.size > 1
-            else None
-            for a in household.appliances
-        ]
-
-    def __call__(self, mains: Array) -> list[Reading | None]:
-        table = features(mains, self._period)
-        table = np.vstack([table, context(self._first, table, self._period, stride_of(self._period))])
-        readings: list[Reading | None] = [None] * len(self._appliances)
-        for i, entry in enumerate(self._appliances):
-            if entry:
-                chain, weight, on_trees, power_trees = entry
-                on, watts = expit(on_trees(table)), np.clip(power_trees(table), 0, 1e7)
-                cost = weight * _state_cost(chain, on, watts) * ~np.isnan(mains)[:, None]
-                readings[i] = Reading(on, watts, cost)
+def read(household: Household, mains: Array) -> list[Reading | None]:
+    """Each appliance's evidence, if it has any."""
+    readings: list[Reading | None] = [None] * len(household.appliances)
+    if not household.has_evidence:
         return readings
+    period = household.sample_period
+    inputs = encoded(measures(mains, period))
+    answers = [_answer(n, inputs, stride_of(period), delay) for n in household.networks for delay in DELAYS]
+    answer = np.nan_to_num(answers).mean(axis=0, dtype=float)
+    for i, appliance in enumerate(household.appliances):
+        if appliance.output is not None and (chain := appliance.chain).size > 1:
+            odds, kilowatts = answer[:, 2 * appliance.output : 2 * appliance.output + 2].T
+            on, watts = expit(odds), np.clip(1000 * kilowatts, 0, limits.MAX_WATTS)
+            cost = _weight(chain, period) * _state_cost(chain, on, watts) * ~np.isnan(mains)[:, None]
+            readings[i] = Reading(on, watts, cost)
+    return readings
+
+
+def _answer(network: Network, inputs: Singles, stride: int, delay: int) -> Singles:
+    """The network's columns at each step: (T, outputs). It reads each interleaved series on its own."""
+    steps, count = inputs.shape
+    length = padded_length(delay - (-steps // stride), len(network.widths))
+    day = slice(delay * stride, delay * stride + steps)
+    padded = np.zeros((length * stride, count), np.float32)
+    padded[day] = inputs
+    layers = layout(count, network.widths, network.outputs)
+    series = (padded[None, first::stride].copy() for first in range(stride))
+    found = [forward(layers, network.weights, one)[1][-1][0] for one in series]
+    return np.stack(found, axis=1).reshape(-1, network.outputs)[day]
 
 
 def _weight(chain: Chain, period: int) -> float:

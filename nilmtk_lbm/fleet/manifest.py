@@ -117,7 +117,7 @@ def fetch_model(folder: Folder, under: str = "") -> Model:
     with tempfile.TemporaryDirectory() as scratch:
         for name, _ in folder.files(under):
             base = name.removeprefix(under).lstrip("/") or model_file.MODEL_FILE
-            if base == model_file.MODEL_FILE or model_file.TREES_FILE.fullmatch(base):
+            if base == model_file.MODEL_FILE or model_file.NETWORK_FILE.fullmatch(base):
                 folder.fs.get_file(folder.path(name), str(Path(scratch, base)))
         try:
             return Model.load(scratch)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nilmtk_lbm.evidence.reading import Reader, Reading
+from nilmtk_lbm.evidence.reading import Reading, read
 from nilmtk_lbm.inference.decoding import Decoder
 from nilmtk_lbm.inference.gaps import through_gaps
 from nilmtk_lbm.inference.rounds import Program, Round, alternate, solve_once
@@ -31,7 +31,6 @@ class DayExplainer:
 
     def __init__(self, household: Household, settings: Settings, backend: Backend) -> None:
         self.household, self.settings, self.backend = household, settings, backend
-        self._reader = Reader(household) if settings.method == "guided" else None
         self.decode = Decoder(household, settings)
         self._unbroken: dict[int, list[DayPrior]] = {}
 
@@ -71,7 +70,8 @@ class DayExplainer:
         return priors
 
     def read(self, mains: Array) -> list[Reading | None]:
-        return self._reader(mains) if self._reader else [None] * len(self.household.appliances)
+        guided = self.settings.method == "guided"
+        return read(self.household, mains) if guided else [None] * len(self.household.appliances)
 
     def program(self, mains: Array, priors: list[DayPrior], readings: list[Reading | None]) -> Program:
         terms = []

@@ -8,11 +8,12 @@ import numpy as np
 from nilmtk_lbm.evidence.reading import Reading
 from nilmtk_lbm.inference.beliefs import Case, settle
 from nilmtk_lbm.inference.edges import Edges
+from nilmtk_lbm.inference.refitting import refitted
 from nilmtk_lbm.model.arrays import Array, Mask, bridged, stretches
 from nilmtk_lbm.model.chain import Chain
-from nilmtk_lbm.model.household import Household
+from nilmtk_lbm.model.household import Appliance, Household
 from nilmtk_lbm.model.melding import DayPrior
-from nilmtk_lbm.model.run_length import RunLength
+from nilmtk_lbm.model.run_length import RunLength, mean_run_steps
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.solvers import Point
 
@@ -30,13 +31,17 @@ class Tuning:
     extent: float  # and lasts while it stays above this one
 
 
-PLAIN = Tuning(passes=5, edges=1.25, relaxed=0.5, pull=(1.0, 1.0, 2.0), length=0.5, peak=0.33, extent=0.33)
-GUIDED = Tuning(passes=3, edges=1.7, relaxed=2.5, pull=(1.5, 1.5, 1.0), length=1.0, peak=0.3, extent=0.12)
+PLAIN = Tuning(passes=5, edges=1.25, relaxed=0.5, pull=(1.0, 1.0, 1.3), length=0.65, peak=0.33, extent=0.33)
+GUIDED = Tuning(passes=3, edges=1.7, relaxed=5.0, pull=(1.5, 1.5, 1.0), length=1.0, peak=0.3, extent=0.2)
 
 SHORTFALL_PER_HOUR = 7.5  # the weight of a state's lack of room in the mains
 EVIDENCE_WEIGHT = 0.58
-ON_COST_PER_HOUR = 9.0  # offsets the trees' readiness to see a long run in any busy stretch
-SURE = 0.7  # without evidence, a run less probable than this has its power marked down
+ON_COST_PER_HOUR = 9.0  # offsets the networks' readiness to see a long run in any busy stretch
+LONG_HOURS = 1 / 6  # longer runs hold a state long enough for its jitter and its power to show
+SPENT_HOURS, LEAST_ENERGY = 0.28, 0.25  # a run this long has used this share of the survey's energy per cycle
+RAGGED_PER_HOUR = 18.0  # the weight of how ragged the mains is; steps over two minutes count as two
+SURE = 0.9  # without evidence, a run less probable than this has its power marked down
+READ_SHARE = 0.35  # with evidence, how much of a step's probability is the networks' own
 MEASURED_SHARE = 0.3  # with evidence, how much of a run's power is read from the mains itself
 
 
@@ -47,6 +52,13 @@ class Decoder:
         # A population weight over 1 makes up for the program's fit term, which the decoder does not have.
         pooling = min(settings.pooling, 1 - settings.alpha)
         self._pull = pooling * np.array([1, 1, settings.counts_cycles])
+        self._long = [
+            c.size > 1 and mean_run_steps(c) * household.step_hours > LONG_HOURS for c in self._chains
+        ]
+        self._least_kwh = [
+            min(pooling, 1) * _least_kwh(a, household.step_hours) if long and settings.counts_cycles else 0
+            for a, long in zip(household.appliances, self._long, strict=True)
+        ]
         power = pooling * (GUIDED if settings.method == "guided" else PLAIN).length
         self._run_lengths = [
             RunLength.melded(a.chain, a.population, household.step_hours, power)
@@ -61,15 +73,25 @@ class Decoder:
         """Each appliance's watts at each step: (T, I)."""
         edges = Edges.of(mains, self._household.sample_period)
         cases = [self._case(i, edges, point.transitions[i], priors[i], r) for i, r in enumerate(readings)]
-        passes = (GUIDED if any(readings) else PLAIN).passes
-        beliefs = settle(cases, ~np.isnan(mains), edges.salient, self._household.step_hours, passes)
-        watts = bridged(mains)
-        entries = zip(self._chains, beliefs, readings, strict=True)
-        return np.column_stack([c.watts[0] + _runs(watts, c, belief, r) for c, belief, r in entries])
+        passes, hours = (GUIDED if any(readings) else PLAIN).passes, self._household.step_hours
+        beliefs = settle(cases, ~np.isnan(mains), edges.salient, hours, passes)
+        columns = []
+        for case, belief, reading, least in zip(cases, beliefs, readings, self._least_kwh, strict=True):
+            watts = _runs(bridged(mains), case.chain, belief, reading)
+            watts *= ~_too_light(watts > 0, belief @ case.chain.above_standby, least, hours)
+            columns.append(case.chain.watts[0] + watts)
+        return np.column_stack(columns)
 
     def _case(self, i: int, edges: Edges, relaxed: Array, prior: DayPrior, reading: Reading | None) -> Case:
         chain, tuning, hours = self._chains[i], GUIDED if reading else PLAIN, self._household.step_hours
+        if unaided := self._long[i] and not reading:  # the networks read these two cues for themselves
+            chain = refitted(chain, edges, hours)
         moves = edges.ratios(chain, tuning.edges)
+        if unaided:
+            staying = np.arange(chain.size)
+            moves[:, staying, staying] = np.exp(
+                RAGGED_PER_HOUR * min(hours, 1 / 30) * edges.raggedness(chain)
+            )
         moves[1:] *= 1 + tuning.relaxed * np.maximum(relaxed, 0) * (1 - np.eye(chain.size))
         if reading:
             cost = EVIDENCE_WEIGHT * reading.state_cost
@@ -80,12 +102,32 @@ class Decoder:
         return Case(chain, states, moves, prior, self._run_lengths[i], self._pull * tuning.pull)
 
 
+def _least_kwh(appliance: Appliance, step_hours: float) -> float:
+    """A survey of far larger machines than the chain's must not rule out every run."""
+    chain, (kwh, _, cycles) = appliance.chain, appliance.population.marginal()[0]
+    own = (
+        chain.start @ chain.above_standby / chain.start[1:].sum() * mean_run_steps(chain) * step_hours / 1000
+    )
+    return LEAST_ENERGY * float(min(kwh / max(cycles, 1e-3), 2 * own))
+
+
+def _too_light(on: Mask, watts: Array, least_kwh: float, step_hours: float) -> Mask:
+    """The long runs that use too little to be a cycle, such as a drum's with no heating."""
+    light = np.zeros_like(on)
+    for start, end in zip(*stretches(on), strict=True):
+        whole = start > 0 and end < len(on) and (end - start) * step_hours > SPENT_HOURS
+        light[start:end] = whole and watts[start:end].sum() * step_hours / 1000 < least_kwh
+    return light
+
+
 def _runs(mains: Array, chain: Chain, belief: Array, reading: Reading | None) -> Array:
     """Watts above standby. A doubtful run gets less than its full power, nearer to its expected value."""
     if chain.size == 1:
         return np.zeros(len(mains))
     tuning = GUIDED if reading else PLAIN
     chance = belief[:, 1:].sum(axis=1)
+    if reading:
+        chance = chance + READ_SHARE * (reading.on - chance)
     on = np.zeros(len(mains), dtype=bool)
     for start, end in zip(*stretches(chance > tuning.extent), strict=True):
         on[start:end] = chance[start:end].max() > tuning.peak

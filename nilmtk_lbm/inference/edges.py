@@ -19,11 +19,15 @@ NEARBY_SECONDS = 1800
 PART_STEP = 0.38  # a step that holds more than this share of a switch counts as switched
 OUTLIERS = 0.15
 SALIENT = 0.01  # an edge this unlikely, per watt, can belong to only one appliance
+STILL_WATTS = 4.0  # the scale of a whole day's steps is this much more than their median
+MOST_JITTERS = 6.0  # a step of more than this many times a state's jitter is a switch, and says nothing of it
+MOST_RAGGED = 2.0  # the most that one step adds to the log odds of a ragged state
 
 
 @dataclass(frozen=True, eq=False)
 class Edges:
     jump: Array  # (T,) watts, into each step
+    change: Array  # (T,) its size as it was read, before split switches were put together
     scale: Array  # (T,) of the unknown load's steps
     density: Array  # (T,) of the jump, if the unknown load made it
     known: Mask  # (T,) whether the step and the one before were both observed
@@ -35,10 +39,11 @@ class Edges:
         sharp = _sharpened(watts)
         jump = np.diff(sharp, prepend=sharp[0])
         width = max(round(NEARBY_SECONDS / period), 1)
-        scale = QUIET_WATTS + BUSY * _running_median(np.abs(np.diff(watts, prepend=watts[0])), width)
+        change = np.abs(np.diff(watts, prepend=watts[0]))
+        scale = QUIET_WATTS + BUSY * _running_median(change, width)
         known = ~np.isnan(np.diff(mains, prepend=np.nan))
         headroom = np.where(np.isnan(mains), np.inf, sharp - sharp.min())
-        return cls(jump, scale, _heavy_tailed(jump, scale), known, headroom)
+        return cls(jump, change, scale, _heavy_tailed(jump, scale), known, headroom)
 
     @property
     def salient(self) -> Mask:
@@ -57,6 +62,17 @@ class Edges:
             self.known[:, None], (density / self.density[:, None]) ** temper, 1
         )
         return ratios
+
+    def raggedness(self, chain: Chain) -> Array:
+        """The log of how much likelier each step is in each state, given its jitter, than in none: (T, K).
+
+        A turning drum shakes the mains for an hour, and a pump does not. The day's own scale is the
+        rival here, since the nearby one has grown with that very shaking.
+        """
+        still = STILL_WATTS + np.median(self.change)
+        shaken, change = np.hypot(still, chain.watts_jitter), self.change[:, None]
+        odds = np.log(_heavy_tailed(change, shaken) / _heavy_tailed(change, still))
+        return odds.clip(-MOST_RAGGED, MOST_RAGGED) * (self.known[:, None] & (change < MOST_JITTERS * shaken))
 
     def shortfall(self, chain: Chain) -> Array:
         """The cost of each state at each step for drawing more than the mains has room for: (T, K)."""

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import LBMError, ModelFileError
-from nilmtk_lbm.io import authors, model_schema
-from nilmtk_lbm.model.household import Household
+from nilmtk_lbm.io import authors, model_schema, network_schema
+from nilmtk_lbm.model.household import Household, Network
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.population import Population
 from nilmtk_lbm.model.settings import Settings
@@ -22,58 +22,59 @@ Where = str | os.PathLike[str]
 Parsed = TypeVar("Parsed")
 
 MODEL_FILE = "model.json"
-# Trees are named by their content, so that a new model's never overwrite those of the one it replaces.
-TREES_FILE = re.compile(r"trees-[0-9a-f]{16}\.txt")
+# Networks are named by their content, so that a new model's never overwrite those of the one it replaces.
+NETWORK_FILE = re.compile(r"network-[0-9a-f]{16}\.json")
 _TOO_LARGE = f"it is over the limit of {limits.MAX_MODEL_BYTES:,} bytes. Is it a model?"
 
 
 def read_model(where: Where) -> tuple[Household, Settings]:
     path = _path(where)
     path = path / MODEL_FILE if os.path.isdir(path) else path
-    trees: dict[str, str] = {}
+    sizes = []
 
-    def read_trees(name: Any) -> str:
-        if not isinstance(name, str) or name not in trees:
-            trees[name] = _read_trees(path.parent, name)
-            if sum(map(len, trees.values())) > limits.MAX_MODEL_BYTES:
-                raise ModelFileError(_TOO_LARGE)
-        return trees[name]
+    def read_network(name: Any, period: int) -> Network:
+        content = _network_bytes(path.parent, name)
+        sizes.append(len(content))
+        if sum(sizes) > limits.MAX_MODEL_BYTES:
+            raise ModelFileError(_TOO_LARGE)
+        return network_schema.network_from(_document(content), period)
 
     def parse(document: Any) -> tuple[Household, Settings]:
         if authors.recognises(document):
             return authors.household_from(document), Settings()
-        return model_schema.model_from(document, read_trees)
+        return model_schema.model_from(document, read_network)
 
     return _read(path, parse)
 
 
 def write_model(where: Where, household: Household, settings: Settings) -> None:
     folder = _path(where)
-    *trees, (_, text) = files = list(model_files(household, settings).items())
+    *networks, (_, text) = files = list(model_files(household, settings).items())
     if sum(len(content) for _, content in files) > limits.MAX_MODEL_BYTES:
         raise ModelFileError(
             f"The model is over the limit of {limits.MAX_MODEL_BYTES:,} bytes. Train on fewer appliances."
         )
-    added = [folder / name for name, _ in trees if not os.path.exists(folder / name)]
+    added = [folder / name for name, _ in networks if not os.path.exists(folder / name)]
     try:
-        for name, content in trees:
+        for name, content in networks:
             _write(folder / name, content)
         _write(folder / MODEL_FILE, text)
     except ModelFileError:
         _remove(added)
         raise
-    _remove([p for p in folder.iterdir() if TREES_FILE.fullmatch(p.name) and p.name not in dict(trees)])
+    _remove([p for p in folder.iterdir() if NETWORK_FILE.fullmatch(p.name) and p.name not in dict(networks)])
 
 
 def model_files(household: Household, settings: Settings) -> dict[str, str]:
     """The text of each file of a saved model, by name; the JSON, which names the others, comes last."""
     files = {}
 
-    def keep_trees(text: str) -> str:
-        files[_trees_name(text)] = text
-        return _trees_name(text)
+    def keep(network: Network) -> str:
+        text = _formatted(network_schema.network_to(network))
+        files[name := _network_name(text)] = text
+        return name
 
-    document = model_schema.model_to(household, settings, keep_trees)
+    document = model_schema.model_to(household, settings, keep)
     return {**files, MODEL_FILE: _formatted(document)}
 
 
@@ -162,24 +163,24 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _trees_name(text: str) -> str:
-    return f"trees-{hashlib.sha256(text.encode()).hexdigest()[:16]}.txt"
+def _network_name(text: str) -> str:
+    return f"network-{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
 
 
-def _read_trees(folder: Path, name: Any) -> str:
-    if not isinstance(name, str) or not TREES_FILE.fullmatch(name):
+def _network_bytes(folder: Path, name: Any) -> bytes:
+    if not isinstance(name, str) or not NETWORK_FILE.fullmatch(name):
         raise ModelFileError(
-            f"{name!r:.60} is not the name of a trees file. Restore the name that was saved."
+            f"{name!r:.60} is not the name of a network file. Restore the name that was saved."
         )
     try:
         text = _bytes(folder / name).decode("utf-8-sig", errors="replace").replace("\r\n", "\n")
     except ModelFileError as error:
-        raise ModelFileError(f"its trees, {name}: {error}") from None
-    if _trees_name(text) != name:
+        raise ModelFileError(f"its network, {name}: {error}") from None
+    if _network_name(text) != name:
         raise ModelFileError(
             f"{name} is damaged: it no longer matches its name. Copy or save the model again."
         )
-    return text
+    return text.encode()
 
 
 def _write(path: Path, text: str) -> None:

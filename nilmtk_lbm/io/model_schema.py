@@ -1,18 +1,16 @@
 """Between records and the JSON documents that docs/model-file.md describes."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ModelFileError
-from nilmtk_lbm.evidence.context import PER_FOREST
-from nilmtk_lbm.evidence.forest import width_of
 from nilmtk_lbm.io import fields
 from nilmtk_lbm.model.chain import Chain
-from nilmtk_lbm.model.household import Accuracy, Appliance, Evidence, Household, Noise
+from nilmtk_lbm.model.household import Accuracy, Appliance, Household, Network, Noise
 from nilmtk_lbm.model.names import Name, is_text
 from nilmtk_lbm.model.population import Population
 from nilmtk_lbm.model.settings import Settings, flag, name_list, number, whole_number
@@ -25,7 +23,7 @@ _MOST_KWH = 24 * limits.MAX_WATTS / 1000
 _GIVEN_COUNT = {"kwh": _MOST_KWH, "kwh_sd": _MOST_KWH, "minutes": 1500, "minutes_sd": 1e5}
 
 
-def model_to(household: Household, settings: Settings, keep_trees: Callable[[str], str]) -> dict[str, Any]:
+def model_to(household: Household, settings: Settings, keep: Callable[[Network], str]) -> dict[str, Any]:
     saved = {key: getattr(settings, key) for key in Settings.saved_names()}
     if not isinstance(settings.solver, str):
         del saved["solver"]
@@ -38,33 +36,34 @@ def model_to(household: Household, settings: Settings, keep_trees: Callable[[str
         "catalogue": household.catalogue,
         "settings": saved,
         "noise": asdict(household.noise),
-        "context_trees": [keep_trees(text) for text in household.context_trees],
-        "appliances": [_appliance_to(appliance, keep_trees) for appliance in household.appliances],
+        "networks": [keep(network) for network in household.networks],
+        "appliances": [_appliance_to(appliance) for appliance in household.appliances],
     }
 
 
-def model_from(document: Any, read_trees: Callable[[Any], str]) -> tuple[Household, Settings]:
+def model_from(document: Any, read_network: Callable[[Any, int], Network]) -> tuple[Household, Settings]:
     _check_header(document, MODEL_FORMAT)
     required = ["format", "version", "sample_period_seconds", "appliances"]
-    optional = ["credit", "ac_type", "catalogue", "settings", "noise", "context_trees"]
+    optional = ["credit", "ac_type", "catalogue", "settings", "noise", "networks"]
     fields.record(document, "the model", required, optional)
-    context = fields.items(document.get("context_trees", []), "context_trees", 0, limits.MAX_APPLIANCES)
-    entries = _entries(document, ["name", "chain", "population"], ["evidence", "accuracy"])
+    period = whole_number("sample_period_seconds", document["sample_period_seconds"], *_PERIODS)
+    files = fields.items(document.get("networks", []), "networks", 0, limits.MAX_NETWORKS)
+    entries = _entries(document, ["name", "chain", "population"], ["output", "accuracy"])
     noise = fields.record(document.get("noise", {}), "noise", [], list(asdict(Noise())))
     if document.get("ac_type") not in (None, "active", "apparent"):
         raise ModelFileError('ac_type must be "active", "apparent" or null.')
     if not is_text(document.get("credit", "")):
         raise ModelFileError("credit must be text.")
     household = Household(
-        sample_period=whole_number("sample_period_seconds", document["sample_period_seconds"], *_PERIODS),
-        appliances=tuple(_appliance_from(name, entry, read_trees) for name, entry in entries.items()),
+        sample_period=period,
+        appliances=tuple(_appliance_from(name, entry) for name, entry in entries.items()),
         noise=Noise(**{key: number(f"noise.{key}", value, 0.1, 1e5) for key, value in noise.items()}),
         ac_type=document.get("ac_type"),
         catalogue=flag("catalogue", document.get("catalogue", False)),
         credit=document.get("credit", ""),
-        context_trees=tuple(map(read_trees, context)),
+        networks=tuple(read_network(file, period) for file in files),
     )
-    _check_trees_fit(household)
+    _check_outputs(household)
     settings = Settings(**fields.record(document.get("settings", {}), "settings", [], Settings.saved_names()))
     if not is_text(settings.solver) or len(settings.solver) > limits.MAX_NAME_LENGTH:
         raise ModelFileError('settings.solver must be a name, such as "structured".')
@@ -93,15 +92,13 @@ def _check_header(document: Any, wanted: str) -> None:
         )
 
 
-def _check_trees_fit(household: Household) -> None:
-    """Each appliance's trees read what the context trees read, and then what each of those found."""
-    context = household.context_trees
-    widths = {(width_of(text) or 0) + PER_FOREST * len(context) for text in context}
+def _check_outputs(household: Household) -> None:
+    columns = {network.outputs for network in household.networks}
     for appliance in household.appliances:
-        if appliance.evidence and widths != set(map(width_of, astuple(appliance.evidence))):
+        if appliance.output is not None and (len(columns) != 1 or 2 * appliance.output >= min(columns)):
             raise ModelFileError(
-                f"{appliance.name!r}: its evidence does not fit context_trees. Keep that list as it was "
-                "saved, even if you remove an appliance; or remove the evidence."
+                f"{appliance.name!r}: its output is not one that the networks give. Restore 'networks' and "
+                "'output' as they were saved, or remove 'output'."
             )
 
 
@@ -112,24 +109,22 @@ def _entries(document: dict[str, Any], required: list[str], optional: list[str])
     return dict(zip(name_list([entry["name"] for entry in entries]), entries, strict=True))
 
 
-def _appliance_to(appliance: Appliance, keep_trees: Callable[[str], str]) -> dict[str, Any]:
+def _appliance_to(appliance: Appliance) -> dict[str, Any]:
     chain = {key: np.asarray(value).tolist() for key, value in asdict(appliance.chain).items()}
     entry = {"name": appliance.name, "chain": chain, "population": _population_to(appliance.population)}
-    if evidence := appliance.evidence:
-        entry["evidence"] = {key: keep_trees(text) for key, text in asdict(evidence).items()}
+    if appliance.output is not None:
+        entry["output"] = appliance.output
     if appliance.accuracy:
         entry["accuracy"] = asdict(appliance.accuracy)
     return entry
 
 
-def _appliance_from(name: Name, entry: dict[str, Any], read_trees: Callable[[Any], str]) -> Appliance:
+def _appliance_from(name: Name, entry: dict[str, Any]) -> Appliance:
     chain = _chain_from(entry["chain"], f"{name!r}: chain")
-    evidence = None
-    if entry.get("evidence") is not None:
-        given = fields.record(entry["evidence"], f"{name!r}: evidence", ["on_trees", "power_trees"])
-        evidence = Evidence(**{key: read_trees(file) for key, file in given.items()})
+    if (output := entry.get("output")) is not None:
+        output = whole_number(f"{name!r}: output", output, 0, limits.MAX_APPLIANCES - 1)
     accuracy = _accuracy_from(entry.get("accuracy"), f"{name!r}: accuracy")
-    return Appliance(name, chain, _population_from(entry["population"], f"{name!r}"), evidence, accuracy)
+    return Appliance(name, chain, _population_from(entry["population"], f"{name!r}"), output, accuracy)
 
 
 def _accuracy_from(given: Any, where: str) -> Accuracy | None:
@@ -144,7 +139,7 @@ def _accuracy_from(given: Any, where: str) -> Accuracy | None:
 
 
 def _chain_from(given: Any, where: str) -> Chain:
-    fields.record(given, where, ["watts", "start", "transitions"], ["watts_sd", "on_watts"])
+    fields.record(given, where, ["watts", "start", "transitions"], ["watts_sd", "watts_jitter", "on_watts"])
     size = len(fields.items(given["watts"], f"{where}.watts", 1, limits.MAX_STATES))
     watts = fields.numbers(given["watts"], f"{where}.watts", size, 0, 2 * limits.MAX_WATTS)
     if (watts[1:] <= watts[0]).any():
@@ -159,10 +154,16 @@ def _chain_from(given: Any, where: str) -> Chain:
             ]
         ),
     )
-    spread = given.get("watts_sd", typed.watts_sd.tolist())
+    spread, jitter = (
+        fields.numbers(
+            given.get(key, getattr(typed, key).tolist()), f"{where}.{key}", size, 0, limits.MAX_WATTS
+        )
+        for key in ("watts_sd", "watts_jitter")
+    )
     return Chain(
         watts,
-        fields.numbers(spread, f"{where}.watts_sd", size, 0, limits.MAX_WATTS),
+        spread,
+        jitter,
         typed.start,
         typed.transitions,
         number(f"{where}.on_watts", given.get("on_watts", typed.on_watts), 0, limits.MAX_WATTS),

@@ -14,18 +14,20 @@ class Chain:
 
     watts: Array  # (K,) mean power; watts[0] is the standby level
     watts_sd: Array  # (K,) how much readings vary within each state
+    watts_jitter: Array  # (K,) their median change from one step to the next, within each state
     start: Array  # (K,)
     transitions: Array  # (K, K), [from, to]
     on_watts: float  # the appliance is on when it draws this much more than standby
 
     def __post_init__(self) -> None:
-        freeze(self, "watts", "watts_sd", "start", "transitions")
+        freeze(self, "watts", "watts_sd", "watts_jitter", "start", "transitions")
 
     @classmethod
     def from_levels(cls, watts: Array, start: Array, transitions: Array) -> "Chain":
         """A chain whose spreads and threshold were not measured, with ones that suit most appliances."""
         above = watts - watts[0]
-        return cls(watts, 0.25 * above, start, transitions, min(20.0, above[1:].min(initial=np.inf) / 2))
+        on_watts = min(20.0, above[1:].min(initial=np.inf) / 2)
+        return cls(watts, 0.25 * above, 0 * above, start, transitions, on_watts)
 
     @property
     def size(self) -> int:

@@ -2,17 +2,28 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from nilmtk_lbm.model.chain import Chain
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.population import Population
 
+NETWORK_DIGITS = 4  # the decimal places of a weight
+
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """Two LightGBM models, as text, that read the mains around a step."""
+class Network:
+    """Learned evidence. For each appliance it gives two columns: the log odds that it is on at a step,
+    and its kilowatts above standby if so.
+    """
 
-    on_trees: str  # the log odds that the appliance is on
-    power_trees: str  # its watts above standby, given that it is on
+    widths: tuple[int, ...]  # the channels at each level, from the finest
+    weights: tuple[NDArray[np.float32], ...]  # each layer's matrix, whose last row is the bias
+
+    @property
+    def outputs(self) -> int:
+        return self.weights[-1].shape[1]
 
 
 @dataclass(frozen=True)
@@ -30,7 +41,7 @@ class Appliance:
     name: Name
     chain: Chain
     population: Population
-    evidence: Evidence | None = None
+    output: int | None = None  # which pair of the networks' columns is its evidence
     accuracy: Accuracy | None = None
 
 
@@ -50,7 +61,7 @@ class Household:
     ac_type: str | None = None  # "active" or "apparent", where the training mains said so
     catalogue: bool = False  # types to choose from, not one home's appliances: solve only those asked for
     credit: str = ""
-    context_trees: tuple[str, ...] = ()  # a first look for each appliance, which all their evidence reads
+    networks: tuple[Network, ...] = ()  # their answers are averaged
 
     @property
     def step_hours(self) -> float:
@@ -59,3 +70,7 @@ class Household:
     @property
     def names(self) -> list[Name]:
         return [appliance.name for appliance in self.appliances]
+
+    @property
+    def has_evidence(self) -> bool:
+        return any(appliance.output is not None for appliance in self.appliances)

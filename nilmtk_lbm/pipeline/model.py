@@ -78,10 +78,10 @@ class Model:
         states = training.states(list(settings.appliances or appliances_in(frames)))
         sizes.check_day(list(states.values()), training.sample_period)
         arrays, appliances = to_homes(frames, settings.appliances, training.sample_period)
-        boosting = Mapper(settings.n_jobs or -1, settings.progress, "Learning evidence", "appliance")
+        learning = Mapper(settings.n_jobs or -1, settings.progress, "Learning evidence", "round")
         populations = prior._populations if prior else {}
         household = fit_household(
-            arrays, appliances, training, populations, boosting if method == "guided" else None
+            arrays, appliances, training, populations, learning if method == "guided" else None
         )
         kinds = [kind for frame in frames if (kind := frame.attrs.get("ac_type")) in timeline.AC_TYPES]
         if len(set(kinds)) > 1:
@@ -109,9 +109,7 @@ class Model:
             if key in parameters:
                 raise ParameterError(f"{key} is fixed when a model is trained. Pass it to Model.fit.")
         settings = self._settings.updated(parameters)
-        if settings.method == "guided" != self.method and not any(
-            a.evidence for a in self._household.appliances
-        ):
+        if settings.method == "guided" != self.method and not self._household.has_evidence:
             raise ParameterError("This model has no learned evidence. Train one with method='guided'.")
         household = self._household
         if (settings.method, settings.decode) != (self.method, self._settings.decode):

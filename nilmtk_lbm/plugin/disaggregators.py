@@ -259,7 +259,7 @@ class AFHMM_LBM(_Melder):
 
 
 class GuidedLBM(_Melder):
-    """Latent Bayesian melding, guided at each step by boosted trees that read the mains around it."""
+    """Latent Bayesian melding, guided at each step by small neural networks that read the mains around it."""
 
     MODEL_NAME = "GuidedLBM"
     _METHODS = ("guided",)

@@ -32,6 +32,7 @@ def fit_chain(homes: Sequence[Usage], states: int, step_hours: float) -> Chain:
     return Chain(
         watts=levels + np.quantile([home.standby for home in homes], 0.5, method="lower"),
         watts_sd=np.maximum(np.sqrt(squares / np.maximum(visits, 1e-9)), SMALLEST_SD_WATTS),
+        watts_jitter=_jitter(homes, weights, levels),
         start=normalised(visits + PSEUDOCOUNT),
         transitions=normalised(moves + PSEUDOCOUNT),
         on_watts=max(home.on_watts for home in homes),
@@ -42,6 +43,23 @@ def states_of(above_standby: Array, levels: Array) -> Indices:
     """Each step's state: 0 if off, else the nearest running level; -1 where not measured."""
     nearest = 1 + np.searchsorted((levels[1:-1] + levels[2:]) / 2, above_standby)
     return np.where(np.isnan(above_standby), -1, np.where(above_standby > 0, nearest, 0))
+
+
+def _jitter(homes: Sequence[Usage], weights: Array, levels: Array) -> Array:
+    """The weighted median change between two steps in the same running state."""
+    records = [np.concatenate([np.append(day, np.nan) for day in home.days]) for home in homes]
+    watts, weight = np.concatenate(records), np.repeat(weights, [len(record) for record in records])
+    path, change = states_of(watts, levels), np.abs(np.diff(watts))
+    jitter = np.zeros(len(levels))
+    for k in range(1, len(levels)):
+        if len(stays := np.flatnonzero((path[:-1] == k) & (path[1:] == k))):
+            jitter[k] = _quantile(change[stays], weight[stays], 0.5)
+    return jitter
+
+
+def _quantile(values: Array, weights: Array, share: float) -> float:
+    order = np.argsort(values)
+    return float(values[order][np.searchsorted(np.cumsum(weights[order]), share * weights.sum())])
 
 
 def _step_weights(homes: Sequence[Usage], step_hours: float) -> Array:
@@ -56,8 +74,7 @@ def _cluster(values: Array, weights: Array, count: int) -> Array:
     if not len(values):
         return np.empty(0)
     # One freak reading must not take a state for itself.
-    order = np.argsort(values)
-    top = values[order][np.searchsorted(np.cumsum(weights[order]), 0.99 * weights.sum())]
+    top = _quantile(values, weights, 0.99)
     values = np.minimum(values, top)
     bins = (np.sqrt(values / top) * 200).astype(int)
     mass, total = np.bincount(bins, weights), np.bincount(bins, weights * values)

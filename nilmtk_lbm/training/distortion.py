@@ -1,4 +1,4 @@
-"""Random changes that turn one appliance's run into another make's, and loads that belong to none."""
+"""Random changes that turn one appliance's run into another make's."""
 
 import numpy as np
 
@@ -37,29 +37,3 @@ def reshaped(run: Array, period: int, random: np.random.Generator) -> Array:
             phase = np.concatenate([phase[:1], np.resize(inner, length), phase[-1:]])
         phases.append(phase)
     return np.concatenate(phases)
-
-
-def strangers(amount: float, period: int, random: np.random.Generator) -> Array:
-    """A day of loads that the training homes may lack: lamps, showers, heaters, ovens, air conditioners."""
-    blocks = []  # start and length in minutes, and watts
-
-    def between(low: float, high: float) -> float:
-        return float(low * (high / low) ** random.random())
-
-    for _ in range(random.poisson(5 * amount)):
-        blocks.append((random.uniform(0, 1440), between(4, 300), between(15, 400)))
-    for _ in range(random.poisson(1.5 * amount)):
-        blocks.append((random.uniform(0, 1440), between(1, 180), between(400, 9000)))
-    for _ in range(random.poisson(0.8 * amount)):  # under a thermostat
-        at, watts, on = random.uniform(0, 1440), between(600, 5500), between(0.7, 25)
-        off, first = on * between(0.4, 5), on * between(1, 5)
-        for cycle in range(int(between(3, 25))):
-            length = (on if cycle else first) * random.uniform(0.8, 1.2)
-            blocks.append((at, length, watts))
-            at += length + off * random.uniform(0.8, 1.2)
-    load = np.zeros(86400 // period)
-    for at, length, watts in blocks:
-        start, end = at * 60 / period, (at + length) * 60 / period
-        steps = np.arange(int(start), min(int(end) + 1, len(load)))
-        load[steps] += watts * (np.minimum(steps + 1, end) - np.maximum(steps, start))
-    return load

@@ -11,8 +11,8 @@ from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.model.population import Population
 from nilmtk_lbm.model.settings import TrainingSettings
 from nilmtk_lbm.model.work import Mapper
-from nilmtk_lbm.training.boosting import with_evidence
 from nilmtk_lbm.training.chains import fit_chain
+from nilmtk_lbm.training.learning import with_evidence
 from nilmtk_lbm.training.survey import Summary, merge, summarise
 from nilmtk_lbm.training.usage import Home, Usage, usage_of
 
@@ -44,9 +44,9 @@ def fit_household(
     appliances: list[Name],
     settings: TrainingSettings,
     prior: Mapping[Name, Population],
-    boosting: Mapper | None,
+    learning: Mapper | None,
 ) -> Household:
-    """Every appliance must have been measured in at least one home. `boosting` asks for evidence."""
+    """Every appliance must have been measured in at least one home. `learning` asks for evidence."""
     step_hours = settings.sample_period / 3600
     states = settings.states(appliances)
     used = [usages(home, step_hours) for home in homes]
@@ -67,7 +67,7 @@ def fit_household(
         fitted.append(Appliance(name, chain, population))
     noise = _fit_noise(homes, used, fitted)
     household = Household(settings.sample_period, tuple(fitted), noise)
-    return with_evidence(household, homes, used, settings.seed, boosting) if boosting else household
+    return with_evidence(household, homes, used, settings.seed, learning) if learning else household
 
 
 def _fit_noise(homes: Sequence[Home], used: list[dict[Name, Usage]], fitted: list[Appliance]) -> Noise:

@@ -1,17 +1,21 @@
 """New days made from the training homes' parts, so that evidence learns from more homes than it was given.
 
-A day is one home's unexplained load, appliance runs from any home, and made-up loads that belong to no
-appliance. Homes without mains give runs like any other.
+A day is one home's unexplained load, appliance runs from any home or of made-up makes, and made-up loads
+that belong to no appliance. Homes without mains give runs like any other.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from nilmtk_lbm.model.arrays import Array, bridged, stretches
 from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.training.distortion import reshaped, strangers, warped
+from nilmtk_lbm.training.distortion import reshaped, warped
+from nilmtk_lbm.training.makes import Make, make_of
+from nilmtk_lbm.training.phases import rendered
+from nilmtk_lbm.training.strangers import strangers
 from nilmtk_lbm.training.usage import Home, Usage
 
 BARE_DAYS = 0.15  # the share whose other load is wholly made up
@@ -21,6 +25,9 @@ POWER_SPREAD, TIME_SPREAD, REST_SPREAD = 0.14, 0.2, 0.25  # of the logs of the r
 DRAWING_POWER = 0.3  # a home is drawn in proportion to this power of how much it has
 PAUSE_SECONDS = 600  # a shorter pause does not end a run
 CYCLING_SHARE = 0.125  # an appliance that is on for more of the time is moved a day at a time
+# An appliance that seldom runs is shown up to this many times as often, and towards this many runs a day.
+MOST_BOOST, BOOSTED_RATE = 2.5, 2.0
+BUSY_TIMES, BUSY_SECONDS, BUSY_SHARE = 3, 3000, 0.6  # people use appliances together
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,8 @@ class _Source:
     pieces: list[Array]  # runs, or whole days for an appliance that cycles
     rate: float  # runs a day; 0 if the pieces are days
     gain: float  # how much the mains rises for each watt on the submeter
+    make: Make | None  # for made-up runs of its type, if it is like them
+    full_watts: float
 
 
 class Synthesiser:
@@ -54,12 +63,14 @@ class Synthesiser:
             if days := [(scene, _unexplained(scene, gains)) for scene in _scenes(home, usage)]:
                 self._real.append(days)
             for name, appliance in usage.items():
-                if source := self._source(appliance, gains[name]):
+                if source := self._source(appliance, gains[name], make_of(name)):
                     sources.setdefault(name, []).append(source)
         self._sources = sources
+        self._busy = np.zeros(BUSY_TIMES)
 
     def scene(self) -> Scene:
         random = self._random
+        self._busy = random.uniform(0, 86400, BUSY_TIMES)
         if self._real and random.random() >= BARE_DAYS:
             days = self._real[self._pick([len(days) for days in self._real])]
             real, rest = days[random.integers(len(days))]
@@ -69,31 +80,42 @@ class Synthesiser:
             known = [name for name, load in real.truth.items() if np.isfinite(load).mean() > 0.9]
             rest = np.roll(np.resize(rest, self._steps), random.integers(self._steps))
             rest = rest[:: -1 if random.random() < 0.3 else 1] * np.exp(random.normal(0, REST_SPREAD))
-            mains = rest + strangers(random.exponential(), self._period, random)
+            mains = rest + strangers(random.exponential(), self._period, self._when, random)
         else:
             known = list(self._sources)
             standby = random.uniform(30, 400) + random.normal(0, random.uniform(0.5, 6), self._steps)
-            mains = standby + strangers(2 * random.exponential(), self._period, random)
+            mains = standby + strangers(2 * random.exponential(), self._period, self._when, random)
         truth = {}
         for name in known:
             if sources := self._sources.get(name):
                 source = sources[self._pick([len(source.pieces) for source in sources])]
-                truth[name] = self._load(source, float(np.mean([other.rate for other in sources])))
+                rate = sum(other.rate for other in sources) / len(sources)
+                truth[name] = self._load(source, max(rate, min(MOST_BOOST * rate, BOOSTED_RATE)))
                 mains = mains + source.gain * truth[name]
         return Scene(np.maximum(mains, 0), truth)
+
+    def _when(self) -> int:
+        """A step for a run to start at."""
+        random = self._random
+        if random.random() >= BUSY_SHARE:
+            return int(random.integers(self._steps))
+        return int(random.normal(self._busy[random.integers(BUSY_TIMES)], BUSY_SECONDS) / self._period)
 
     def _pick(self, sizes: list[int]) -> int:
         weights = np.array(sizes) ** DRAWING_POWER
         return int(self._random.choice(len(sizes), p=weights / weights.sum()))
 
-    def _source(self, usage: Usage, gain: float) -> _Source | None:
+    def _source(self, usage: Usage, gain: float, make: Make | None) -> _Source | None:
         on = sum(int((day > 0).sum()) for day in usage.days)
         if not on:
             return None
         if on > CYCLING_SHARE * usage.steps:
             days = [day[np.isfinite(day)] for day in usage.days]
             longest = max(map(len, days))
-            return _Source([day for day in days if len(day) > longest / 2], 0, gain)
+            running = np.concatenate(days)
+            watts = float(np.median(running[running > 0]))
+            days = [day for day in days if len(day) > longest / 2]
+            return _Source(days, 0, gain, _if_like(make, watts, cycles=True), watts)
         runs = []
         for day in map(np.nan_to_num, usage.days):
             start, end = stretches(day > 0)
@@ -103,28 +125,45 @@ class Synthesiser:
                     day[a:b]
                     for a, b in zip(start[np.append(True, apart)], end[np.append(apart, True)], strict=True)
                 ]
-        return _Source(runs, len(runs) * self._steps / usage.steps, gain)
+        watts = float(np.quantile([run.max() for run in runs], 0.9))
+        rate = len(runs) * self._steps / usage.steps
+        return _Source(runs, rate, gain, _if_like(make, watts, cycles=False), watts)
 
     def _load(self, source: _Source, rate: float) -> Array:
         """A day of the appliance: as it was, or as another make of it might be."""
-        random = self._random
-        unlike = float(random.random() >= UNCHANGED)
-        scale = np.exp(unlike * POWER_SPREAD * np.clip(random.standard_t(5), -4, 4))
-
-        def piece() -> Array:
-            return source.pieces[random.integers(len(source.pieces))]
-
+        random, make = self._random, source.make
+        if make and random.random() < make.share:
+            watts = source.full_watts * np.exp(random.normal(0, make.spread))
+            draw = partial(self._made_up, make, watts)
+        else:
+            unlike = random.random() >= UNCHANGED
+            scale = np.exp(unlike * POWER_SPREAD * np.clip(random.standard_t(5), -4, 4))
+            draw = partial(self._metered, source, unlike, scale)
         if not source.rate:
-            day = warped(piece(), np.exp(unlike * random.normal(0, 1.5 * TIME_SPREAD)), random.random())
-            return scale * np.resize(np.roll(day, random.integers(len(day))), self._steps)
+            day = draw()
+            return np.resize(np.roll(day, random.integers(len(day))), self._steps)
         load = np.zeros(self._steps)
         for _ in range(random.poisson(rate)):
-            run = reshaped(piece(), self._period, random) if unlike else piece()
-            run = warped(np.pad(run, 1), np.exp(unlike * random.normal(0, TIME_SPREAD)), random.random())
-            at = (random.integers(self._steps) + np.arange(min(len(run), self._steps))) % self._steps
+            run = draw()[: self._steps]
+            at = (self._when() + np.arange(len(run))) % self._steps
             if not load[at].any():
-                load[at] = scale * run[: len(at)]
+                load[at] = run
         return load
+
+    def _made_up(self, make: Make, watts: float) -> Array:
+        return rendered(make.phases(watts, self._random), self._period, self._random)
+
+    def _metered(self, source: _Source, unlike: bool, scale: float) -> Array:
+        random = self._random
+        piece = source.pieces[random.integers(len(source.pieces))]
+        if source.rate:
+            piece = np.pad(reshaped(piece, self._period, random) if unlike else piece, 1)
+        spread = unlike * TIME_SPREAD * (1 if source.rate else 1.5)
+        return scale * warped(piece, np.exp(random.normal(0, spread)), random.random())
+
+
+def _if_like(make: Make | None, watts: float, cycles: bool) -> Make | None:
+    return make if make and make.cycles == cycles and make.watts[0] <= watts <= make.watts[1] else None
 
 
 def _scenes(home: Home, usage: Mapping[Name, Usage]) -> list[Scene]:

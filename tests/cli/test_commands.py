@@ -188,7 +188,7 @@ def test_demo_prints_the_truth_beside_its_table(run):
     assert "simulated" in done.out
     assert done.out.strip().endswith("report.html")
     assert "simulated" in Path("demo-report/report.html").read_text(encoding="utf-8").partition("<script")[0]
-    truth = simulate_home(30, seed=1).resample("D").sum() / 30_000
+    truth = simulate_home(12, seed=1).resample("D").sum() / 30_000
     daily = pd.read_csv("demo-report/daily.csv")
     assert len(daily) == 10
     for day in daily.itertuples():

@@ -1,26 +1,22 @@
 import json
 from pathlib import Path
 
-import lightgbm
 import numpy as np
 import pytest
 
 from nilmtk_lbm import LBMError, LBMWarning, Model, metrics, simulate_home
-from nilmtk_lbm.evidence.context import context
-from nilmtk_lbm.evidence.features import features
-from nilmtk_lbm.evidence.forest import parse
+from nilmtk_lbm.evidence.inputs import measures
+from nilmtk_lbm.evidence.reading import read
+from nilmtk_lbm.io.model_file import _network_name
 from nilmtk_lbm.pipeline.model import PRETRAINED
-from nilmtk_lbm.training import boosting
-from nilmtk_lbm.training.distortion import warped
+from nilmtk_lbm.training import learning
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 
 
 @pytest.fixture
-def quick(monkeypatch):
-    small = {"MOST_DAYS": 100, "FIRST_ROUNDS": 15, "ON_ROUNDS": 50, "POWER_ROUNDS": 30}
-    for name, value in small.items():
-        monkeypatch.setattr(boosting, name, value)
+def steps(monkeypatch):
+    return lambda count: monkeypatch.setattr(learning, "MOST_STEPS", count)
 
 
 def staircase():
@@ -30,52 +26,31 @@ def staircase():
     return 150.0 + 90 * (t % 31 < 12) + pulses + t * t % 17
 
 
-def test_features_keep_the_meaning_that_version_1_trees_rely_on():
-    table = features(staircase(), 120)
-    first = [parse(text) for text in Model.load(FORMAT_1 / "guided")._household.context_trees]
-    table = np.vstack([table, context(first, table, 120, 1)]).astype(float)
-    sums = np.abs(table) @ np.linspace(1, 2, 720)
-    np.testing.assert_allclose(sums, np.loadtxt(FORMAT_1 / "feature-sums.txt"), rtol=1e-5)
+@pytest.mark.parametrize("name", ["guided", "guided-30s"])
+def test_networks_of_format_1_still_read_a_day_as_they_did(name):
+    household = Model.load(FORMAT_1 / name)._household
+    (reading,) = read(household, np.repeat(staircase(), 120 // household.sample_period)[:400])
+    found = np.column_stack([reading.on, reading.watts / 1000])
+    np.testing.assert_allclose(found, np.loadtxt(FORMAT_1 / f"{name}-reading.txt"), atol=1e-4)
 
 
-def test_features_are_in_seconds_and_watts():
-    coarse, fine = features(staircase(), 120), features(np.repeat(staircase(), 4), 30)[:, 1::4]
-    assert np.median(np.abs(fine - coarse).mean(axis=1) / np.abs(coarse).mean(axis=1)) < 0.1
+def test_measures_are_in_seconds_and_watts():
+    coarse, fine = measures(staircase(), 120), measures(np.repeat(staircase(), 4), 30)
+    np.testing.assert_allclose(fine[1::4, : coarse.shape[1]], coarse, atol=1e-3)
 
 
-def test_lightgbm_reads_the_shipped_trees_and_gives_the_same_scores(pretrained):
-    household = pretrained._household
-    table = features(simulate_home(2, seed=4)["mains"].to_numpy(), 120)
-    first = [parse(text) for text in household.context_trees]
-    both = np.vstack([table, context(first, table, 120, 1)])
-    evidence = household.appliances[2].evidence
-    for text, rows in [
-        (household.context_trees[0], table),
-        (evidence.on_trees, both),
-        (evidence.power_trees, both),
-    ]:
-        expected = lightgbm.Booster(model_str=text).predict(rows.T.astype(float), raw_score=True)
-        np.testing.assert_allclose(parse(text)(rows), expected, atol=1e-9)
+def test_a_reading_lines_up_with_the_mains(pretrained):
+    kettle = pretrained._household.names.index("kettle")
+    for length, at in [(720, 300), (690, 301), (37, 20)]:
+        mains = np.full(length, 200.0)
+        mains[at : at + 2] += [2800, 1100]
+        reading = read(pretrained._household, mains)[kettle]
+        assert np.flatnonzero(reading.on > 0.5).tolist() == [at, at + 1]
+        np.testing.assert_allclose(reading.watts[at : at + 2], [2800, 1100], rtol=0.15)
 
 
-@pytest.mark.parametrize(
-    "change", [("left_child=", "left_child=0 "), ("split_feature=", "split_feature=9999")]
-)
-def test_broken_trees_are_refused(pretrained, change):
-    with pytest.raises(LBMError, match="Train the model again"):
-        parse(pretrained._household.context_trees[0].replace(*change, 1))
-
-
-@pytest.mark.parametrize(("stretch", "delay"), [(1, 0.4), (1.5, 0.9), (0.7, 0.2)])
-def test_warping_keeps_a_load_at_its_power_and_scales_its_energy(stretch, delay):
-    run = np.array([0, 500, 2000, 2000, 2000, 2000, 1000, 0.0])
-    moved = warped(run, stretch, delay)
-    assert moved.sum() == pytest.approx(stretch * run.sum())
-    assert moved.max() == pytest.approx(2000)
-    assert ((moved > 1e-6) & (moved < 1999)).sum() <= 2
-
-
-def test_training_depends_on_the_seed_alone(quick, morning):
+def test_training_depends_on_the_seed_alone(steps, morning):
+    steps(60)
     home = simulate_home(4, seed=1)[["mains", "kettle", "fridge"]]
     first = Model.fit([home], "guided", n_jobs=1).explain(morning).power
     shuffled = Model.fit([home[["fridge", "mains", "kettle"]]], "guided", n_jobs=2).explain(morning).power
@@ -84,7 +59,8 @@ def test_training_depends_on_the_seed_alone(quick, morning):
 
 
 @pytest.mark.parametrize(("mains", "period"), [(True, 120), (False, 120), (True, 40), (True, 300)])
-def test_evidence_beats_the_chains_alone(quick, mains, period):
+def test_evidence_beats_the_chains_alone(steps, mains, period):
+    steps(600)
     home = simulate_home(14, seed=1, sample_period=period)
     model = Model.fit([home if mains else home.drop(columns="mains")], "guided", sample_period=period)
     test = simulate_home(5, seed=2, sample_period=period)
@@ -95,7 +71,8 @@ def test_evidence_beats_the_chains_alone(quick, mains, period):
     assert guided < plain
 
 
-def test_an_appliance_that_never_runs_gets_no_trees_and_no_power(quick, morning):
+def test_an_appliance_that_never_runs_gets_no_evidence_and_no_power(steps, morning):
+    steps(60)
     home = simulate_home(3, seed=1)[["mains", "kettle"]].assign(toaster=0.0)
     with pytest.warns(LBMWarning, match="'toaster' never"):
         power = Model.fit([home], "guided").explain(morning).power
@@ -115,20 +92,44 @@ def test_measured_errors_are_not_claimed_for_another_method(pretrained, other):
     assert pretrained.replace(method="guided", solver="scs").accuracy.equals(pretrained.accuracy)
 
 
-@pytest.mark.parametrize("kept", [0, 4])
-def test_an_appliance_can_be_removed_but_not_its_context_trees(pretrained, morning, tmp_path, kept):
+def test_many_appliances_train_with_progress_and_are_saved(steps, morning, tmp_path):
+    steps(60)
+    home, told = simulate_home(2, seed=1), []
+    home = home.assign(**{f"plug {n}": np.roll(home["kettle"], 50 * n) for n in range(6)})
+    model = Model.fit([home], "guided", progress=lambda *counts: told.append(counts)).replace(progress=False)
+    assert told[-1] == (learning.ROUNDS, learning.ROUNDS)
+    assert model._household.networks[0].outputs == 32
+    model.save(tmp_path)
+    assert Model.load(tmp_path).explain(morning).power.equals(model.explain(morning).power)
+
+
+def test_appliances_can_be_removed_and_reordered_but_not_their_networks(pretrained, morning, tmp_path):
     pretrained.save(tmp_path)
     document = json.loads((tmp_path / "model.json").read_text())
-    del document["appliances"][-1]
+    document["appliances"] = document["appliances"][:0:-1]
     (tmp_path / "model.json").write_text(json.dumps(document))
-    assert list(Model.load(tmp_path).explain(morning).power) == pretrained.appliances[:-1]
-    del document["context_trees"][kept:]
-    (tmp_path / "model.json").write_text(json.dumps(document))
-    with pytest.raises(LBMError, match="does not fit context_trees"):
+    before, after = (read(m._household, morning.to_numpy()) for m in (pretrained, Model.load(tmp_path)))
+    np.testing.assert_array_equal([r.on for r in after], [r.on for r in before[:0:-1]])
+    (tmp_path / "model.json").write_text(json.dumps({**document, "networks": []}))
+    with pytest.raises(LBMError, match="not one that the networks give"):
         Model.load(tmp_path)
 
 
-def test_trees_with_nothing_to_split_on_give_the_mean():
-    table = np.zeros((5, 30), dtype=np.float32)
-    text = boosting._boost(boosting._POWER, 3, table, np.arange(30), None, np.random.default_rng(0))
-    np.testing.assert_allclose(parse(text)(table), 14.5)
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"widths": [16, 16, 16]},
+        {"widths": [17]},
+        {"outputs": 10**9},
+        {"layers": None},
+        {"layers": [["a"], {}, [10**400]]},
+        {"extra": 1},
+    ],
+)
+def test_a_network_from_some_other_program_is_refused(tmp_path, change):
+    document = json.loads((FORMAT_1 / "guided" / "model.json").read_bytes())
+    text = json.dumps(json.loads((FORMAT_1 / "guided" / document["networks"][0]).read_bytes()) | change)
+    (tmp_path / _network_name(text)).write_text(text)
+    (tmp_path / "model.json").write_text(json.dumps({**document, "networks": [_network_name(text)]}))
+    with pytest.raises(LBMError, match="a network"):
+        Model.load(tmp_path)

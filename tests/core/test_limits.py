@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from nilmtk_lbm import Model, limits, simulate_home
-from nilmtk_lbm.io.model_file import _trees_name
+from nilmtk_lbm.io.model_file import _network_name
 from nilmtk_lbm.pipeline.sizes import day_bytes
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's measures of memory")
@@ -62,7 +62,7 @@ REFUSALS = {
     "Model.load('100 appliances').explain(stray(2012))": "values; the limit is 200,000,000",
     "PopulationPrior.from_frames([stray(2012, wide(100))])": "values; the limit is 200,000,000",
     "Model.load('huge.json')": "limit of 33,554,432 bytes",
-    "Model.load('many trees')": "limit of 33,554,432 bytes",
+    "Model.load('many networks')": "limit of 33,554,432 bytes",
     "Model.load('deep.json')": "nests deeper than the limit of 16",
     "Model.load('crowded.json')": "limit of 1,000,000 values",
     "PopulationPrior.load('huge.json')": "limit of 33,554,432 bytes",
@@ -72,20 +72,22 @@ REFUSALS = {
 def write_oversized(folder):
     base = json.loads((PLAIN / "model.json").read_bytes())
 
-    def write(name, count, states=3, period=120, evidence=lambda n: None):
+    def write(name, count, states=3, period=120, networks=()):
         even = [1 / states] * states
         chain = {"watts": list(range(0, 100 * states, 100)), "start": even, "transitions": [even] * states}
         entry = {**base["appliances"][0], "chain": chain}
-        appliances = [{**entry, "name": f"plug {n}", "evidence": evidence(n)} for n in range(count)]
+        appliances = [{**entry, "name": f"plug {n}"} for n in range(count)]
         (folder / name).mkdir(exist_ok=True)
-        document = {**base, "sample_period_seconds": period, "appliances": appliances}
+        document = {**base, "sample_period_seconds": period, "appliances": appliances, "networks": networks}
         (folder / name / "model.json").write_text(json.dumps(document))
 
-    def trees(n):
-        text = str(n) * (limits.MAX_MODEL_BYTES // 3 + 1)
-        (folder / "many trees").mkdir(exist_ok=True)
-        (folder / "many trees" / _trees_name(text)).write_text(text)
-        return dict.fromkeys(["on_trees", "power_trees"], _trees_name(text))
+    def padded_network():
+        text = next((PLAIN.parent / "guided").glob("network-*")).read_text() + " " * (
+            limits.MAX_MODEL_BYTES // 3
+        )
+        (folder / "many networks").mkdir()
+        (folder / "many networks" / _network_name(text)).write_text(text)
+        return _network_name(text)
 
     shutil.copytree(PLAIN, folder / "plain")
     write("every second", 2, period=1)
@@ -93,7 +95,7 @@ def write_oversized(folder):
     write("101 appliances", 101)
     write("21 states", 1, 21)
     write("largest", 100, 20, period=1)
-    write("many trees", 3, evidence=trees)
+    write("many networks", 3, networks=[padded_network()] * 3)
     (folder / "deep.json").write_text("[" * 100_000)
     (folder / "crowded.json").write_text("[" + "{}," * 10_000_000 + "0]")
     with open(folder / "huge.json", "wb") as file:

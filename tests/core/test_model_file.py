@@ -66,11 +66,11 @@ def test_a_model_of_format_1_opens_whole(name, morning):
         assert_holds(appliance.population, entry["population"])
         if name == "guided":
             assert asdict(appliance.accuracy) == entry["accuracy"]
-            trees = {key: (FORMAT_1 / name / file).read_text() for key, file in entry["evidence"].items()}
-            assert asdict(appliance.evidence) == trees
-    assert list(household.context_trees) == [
-        (FORMAT_1 / name / f).read_text() for f in saved["context_trees"]
-    ]
+            assert appliance.output == entry["output"]
+    for network, file in zip(household.networks, saved["networks"], strict=True):
+        layers = json.loads((FORMAT_1 / name / file).read_bytes())["layers"]
+        for matrix, numbers in zip(network.weights, layers, strict=True):
+            np.testing.assert_array_equal(matrix.ravel(), np.float32(numbers))
     assert model.explain(morning).power.notna().all(axis=None)
 
 
@@ -95,8 +95,8 @@ def test_a_model_saved_again_by_an_editor_is_the_same(tmp_path, encoding):
     load(tmp_path, edited).save(tmp_path / "clean")
     text = (tmp_path / "clean" / "model.json").read_text(encoding="utf-8")
     assert "Küche" in text
-    for trees in tmp_path.glob("trees-*"):
-        trees.write_bytes(trees.read_bytes().replace(b"\n", b"\r\n"))
+    for network in tmp_path.glob("network-*"):
+        network.write_bytes(network.read_bytes().replace(b"\n", b"\r\n"))
     load(tmp_path, text.replace("\n", "\r\n").encode(encoding)).save(tmp_path / "again")
     assert contents(tmp_path / "again") == contents(tmp_path / "clean")
 
@@ -120,11 +120,8 @@ def test_a_model_saved_again_by_an_editor_is_the_same(tmp_path, encoding):
         ("appliances 0 chain transitions 1", [0.5, 0.1, 0.1], "must sum to 1, not 0.7"),
         ("appliances 0 chain start", [1], "list of 3"),
         ("appliances 0 population cycles 1", 0, "greater than the one before"),
-        (
-            "appliances 0 evidence",
-            {"on_trees": "../a.txt", "power_trees": ""},
-            "not the name of a trees file",
-        ),
+        ("networks", ["../a.json"], "not the name of a network file"),
+        ("appliances 0 output", 0, "not one that the networks give"),
     ],
 )
 def test_a_bad_edit_is_pointed_out(tmp_path, place, value, message):
@@ -156,11 +153,11 @@ def test_a_damaged_file_is_named(tmp_path, content, message):
 @pytest.mark.parametrize(
     ("spoil", "message"), [(os.remove, "no such file"), (lambda p: os.truncate(p, 99), "damaged")]
 )
-def test_missing_or_damaged_trees_are_named(tmp_path, spoil, message):
-    trees = next(Path(shutil.copytree(FORMAT_1 / "guided", tmp_path / "model")).glob("trees-*"))
-    spoil(trees)
-    with pytest.raises(LBMError, match=f"{trees.name}.*{message}"):
-        Model.load(trees.parent)
+def test_missing_or_damaged_networks_are_named(tmp_path, spoil, message):
+    network = next(Path(shutil.copytree(FORMAT_1 / "guided", tmp_path / "model")).glob("network-*"))
+    spoil(network)
+    with pytest.raises(LBMError, match=f"{network.name}.*{message}"):
+        Model.load(network.parent)
 
 
 @pytest.mark.parametrize("where", ["absent", "~nobody-at-all/model", "nul\0", None])
@@ -170,7 +167,7 @@ def test_a_path_that_holds_no_model(where):
 
 
 @pytest.mark.parametrize("step", ["fsync", "replace"])
-@pytest.mark.parametrize("succeeding", [0, 1, 3])
+@pytest.mark.parametrize("succeeding", [0, 1, 2])
 @pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
 def test_a_failed_save_leaves_the_old_model_whole(pretrained, tmp_path, monkeypatch, step, succeeding, error):
     pretrained.save(tmp_path)
@@ -188,7 +185,7 @@ def test_a_failed_save_leaves_the_old_model_whole(pretrained, tmp_path, monkeypa
     assert before == after if isinstance(error, OSError) else before.items() <= after.items()
 
 
-def test_saving_replaces_the_old_trees_and_nothing_else(model, tmp_path):
+def test_saving_replaces_the_old_networks_and_nothing_else(model, tmp_path):
     Model.load(FORMAT_1 / "guided").save(tmp_path)
     (tmp_path / "notes.txt").write_text("mine")
     model.save(tmp_path)
