@@ -28,6 +28,7 @@ MOST_RAGGED = 2.0  # the most that one step adds to the log odds of a ragged sta
 class Edges:
     jump: Array  # (T,) watts, into each step
     change: Array  # (T,) its size as it was read, before split switches were put together
+    spilled: Array  # (T,) watts of a switch that fell in a step now counted as before it, or after it
     scale: Array  # (T,) of the unknown load's steps
     density: Array  # (T,) of the jump, if the unknown load made it
     known: Mask  # (T,) whether the step and the one before were both observed
@@ -43,7 +44,7 @@ class Edges:
         scale = QUIET_WATTS + BUSY * _running_median(change, width)
         known = ~np.isnan(np.diff(mains, prepend=np.nan))
         headroom = np.where(np.isnan(mains), np.inf, sharp - sharp.min())
-        return cls(jump, change, scale, _heavy_tailed(jump, scale), known, headroom)
+        return cls(jump, change, watts - sharp, scale, _heavy_tailed(jump, scale), known, headroom)
 
     @property
     def salient(self) -> Mask:

@@ -11,7 +11,7 @@ from nilmtk_lbm.model.population import Population
 
 GROWTH = 1.5  # each stage of a run's age is this much longer than the last
 MOST_STAGES = 14
-CHAIN_SHARE = 0.05  # of the population's density, so that no length is ruled out
+CHAIN_SHARE = 0.15  # of the population's density, so that no length is ruled out
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from nilmtk_lbm.errors import warn
 from nilmtk_lbm.inference.day import DayExplainer
-from nilmtk_lbm.inference.decoding import heights
+from nilmtk_lbm.inference.runs import heights
 from nilmtk_lbm.model.arrays import Array, count_starts
 from nilmtk_lbm.model.chain import Chain
 from nilmtk_lbm.model.household import Household
