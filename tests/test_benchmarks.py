@@ -38,6 +38,20 @@ def test_the_papers_method_beats_guessing_zero(lbm, task, nde, mae_of_zeros):
     assert max(lbm[task]["DAE"], lbm[task]["CAE"]) < 1
 
 
+def test_the_latent_count_beats_regularisation_on_durations_and_cycles(shared, lbm):
+    regularised = score(shared, "AFHMM_PR", "--only", "unseen-dataset")["unseen-dataset"]
+    assert lbm["unseen-dataset"]["DAE"] < regularised["DAE"]
+    assert lbm["unseen-dataset"]["CAE"] < regularised["CAE"]
+
+
+def test_evidence_trained_on_two_homes_works_in_a_third(shared, nilmtk):
+    found = score(shared, "GuidedLBM", "--only", "unseen-house")["unseen-house"]
+    assert found["NDE"] <= 0.17
+    assert found["MAE"] <= 13.5
+    assert found["F1"] >= 0.65
+    assert found["CAE"] <= 0.46
+
+
 def test_the_shipped_model_works_in_homes_that_it_has_not_seen(shared, nilmtk):
     options = "--tasks", shared / "bench" / "pretrained.toml", "--params", '{"pretrained": true}'
     found = score(shared, "GuidedLBM", *options)["no-training"]

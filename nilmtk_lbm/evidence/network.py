@@ -55,7 +55,8 @@ def forward(
     layers: Sequence[Layer], weights: Sequence[Singles], inputs: Singles
 ) -> tuple[list[Singles], list[Singles]]:
     """What each layer gathered, and its output (days, steps, channels). Steps must halve evenly."""
-    gathered, outputs, last = [], [], inputs
+    outputs: list[Singles] = []
+    gathered, last = [], inputs
     for layer, matrix in zip(layers, weights, strict=True):
         gathered.append(_gather(last, layer.reach).reshape(-1, layer.rows - 1))
         last = product(gathered[-1], matrix[:-1])

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from nilmtk_lbm.model.jit import kernel
@@ -20,6 +19,8 @@ Singles = NDArray[np.float32]
 LANES = 16  # a product's columns must be a multiple of this
 _ROWS = 4
 _DEPTH = 96  # the terms summed at a time, so that they stay in the fastest cache
+
+_intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument
 
 
 @kernel
@@ -36,7 +37,7 @@ def product(left: Singles, right: Singles) -> Singles:
     return out[:rows]
 
 
-@intrinsic
+@_intrinsic
 def _add_tile(_: Any, out: Any, left: Any, right: Any, row: Any, column: Any, begin: Any, end: Any) -> Any:
     """Add terms `begin` to `end` to a tile of `out`, held in vector registers. Spare rows repeat the last."""
     if right.layout != "C" or not left.dtype == right.dtype == types.float32:

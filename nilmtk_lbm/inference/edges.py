@@ -91,7 +91,7 @@ def _spread(chain: Chain) -> Array:
     return np.hypot(1.1 * chain.watts_sd, 0.1 * chain.above_standby)
 
 
-def _heavy_tailed(watts: Array, scale: Array) -> Array:
+def _heavy_tailed(watts: Array, scale: Array | float) -> Array:
     return 0.5 / scale / (1 + np.abs(watts) / scale) ** 2
 
 

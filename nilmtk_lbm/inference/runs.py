@@ -57,7 +57,7 @@ def power(
         watts *= chance * np.minimum(reading.on / 0.95, 1) ** 0.4
     else:
         watts *= np.minimum(chance / SURE, 1)
-    return on * np.maximum(watts, 1.6 * chain.on_watts)
+    return np.where(on, np.maximum(watts, 1.6 * chain.on_watts), 0)
 
 
 def _measured(mains: Array, chain: Chain, belief: Array, on: Mask) -> Array:

@@ -111,7 +111,8 @@ def _entries(document: dict[str, Any], required: list[str], optional: list[str])
 
 def _appliance_to(appliance: Appliance) -> dict[str, Any]:
     chain = {key: np.asarray(value).tolist() for key, value in asdict(appliance.chain).items()}
-    entry = {"name": appliance.name, "chain": chain, "population": _population_to(appliance.population)}
+    people = _population_to(appliance.population)
+    entry: dict[str, Any] = {"name": appliance.name, "chain": chain, "population": people}
     if appliance.output is not None:
         entry["output"] = appliance.output
     if appliance.accuracy:

@@ -39,7 +39,7 @@ class Descent:
 def _squares(matrix: Singles) -> float:
     total = 0.0
     for value in matrix.ravel():
-        total += value * value
+        total += float(value * value)
     return total
 
 

@@ -1,10 +1,13 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMWarning, Model, metrics, simulate_home
 from nilmtk_lbm.inference.edges import BUSY, NEARBY_SECONDS, QUIET_WATTS, Edges
+from nilmtk_lbm.inference.refitting import refitted
 from nilmtk_lbm.inference.smoothing import smooth
 from nilmtk_lbm.model.chain import Chain
 from nilmtk_lbm.model.population import Population
@@ -67,8 +70,7 @@ def test_decoding_finds_the_fridge_that_the_relaxed_answer_loses(model, unseen):
 
 def test_adapting_moves_the_powers_to_the_home_and_leaves_the_model_alone(model):
     home = simulate_home(7, seed=3)
-    home["mains"] += 0.4 * home["fridge"]
-    home["fridge"] *= 1.4
+    home["mains"] += 0.4 * home["fridge"] + 0.25 * home["dish washer"]
     before = model.summary()
     adapted = model.adapt(home["mains"])
     assert model.summary().equals(before)
@@ -79,7 +81,8 @@ def test_adapting_moves_the_powers_to_the_home_and_leaves_the_model_alone(model)
     assert trained + 15 < once < twice
     assert twice == pytest.approx(1.4 * 88, rel=0.1)
     old, new = (m.explain(home["mains"]).power for m in (model, adapted))
-    assert (new["fridge"] - home["fridge"]).abs().mean() < 0.8 * (old["fridge"] - home["fridge"]).abs().mean()
+    old_error, new_error = ((x["dish washer"] - 1.25 * home["dish washer"]).abs().mean() for x in (old, new))
+    assert new_error < 0.8 * old_error
     assert model.explain(home["mains"], adapt=True).power.equals(new)
 
 
@@ -106,3 +109,61 @@ def test_the_scale_of_edges_is_the_nearby_median_however_short_the_day(period):
         windows = (np.arange(steps)[:, None] + np.arange(width) - width // 2) % len(mirrored)
         median = np.sort(mirrored[windows])[:, width // 2]
         np.testing.assert_allclose(Edges.of(mains, period).scale, QUIET_WATTS + BUSY * median)
+
+
+def washing(days, heated=True, seed=0):
+    """Each day has a wash at ten, which heats for 32 minutes and tumbles for 64, and a boil at four."""
+    random = np.random.default_rng(seed)
+    washer, kettle = np.zeros((2, days, 720))
+    washer[:, 300:348] = random.uniform(60, 240, (days, 48))
+    washer[:, 304:320] += 1900 * heated
+    kettle[:, 480:482] = [2800, 600]
+    index = pd.date_range("2024-01-01", periods=720 * days, freq="2min")
+    home = pd.DataFrame({"washing machine": washer.ravel(), "kettle": kettle.ravel()}, index)
+    return home.assign(mains=home.sum(axis=1) + random.normal(200, 2, len(home)))
+
+
+@pytest.fixture(scope="module")
+def laundry():
+    return Model.fit([washing(10)])
+
+
+def test_jitter_is_the_median_change_within_a_state(laundry):
+    # Two uniform draws over a width w differ by a median of w (1 - 1 / sqrt 2).
+    assert laundry._household.appliances[0].chain.watts_jitter[1] == pytest.approx(180 * 0.293, rel=0.15)
+
+
+def test_a_ragged_mains_shows_the_whole_of_a_wash(laundry):
+    home = washing(2, seed=1)
+    found = metrics.by_appliance(home[["washing machine"]], laundry.explain(home["mains"]).power)
+    assert found["f1"].item() > 0.9
+
+
+def test_energy_per_cycle_rules_out_a_ragged_hour_with_no_heating(laundry):
+    mains = washing(2, heated=False, seed=1)["mains"]
+    latent, regularised = (laundry.explain(mains, method=m).power["washing machine"] for m in ("lbm", "pr"))
+    assert not latent.any()
+    assert (regularised > 30).sum() > 48
+
+
+def test_a_survey_of_larger_machines_does_not_rule_out_every_run(laundry):
+    washer, kettle = laundry._household.appliances
+    larger = replace(washer.population, kwh=20 * washer.population.kwh, kwh_sd=washer.population.kwh_sd + 20)
+    household = replace(laundry._household, appliances=(replace(washer, population=larger), kettle))
+    power = Model(household, laundry._settings).explain(washing(1, seed=1)["mains"]).power
+    assert (power["washing machine"] > 30).sum() > 40
+
+
+def test_a_brief_run_keeps_the_step_that_holds_the_end_of_it(laundry):
+    home = washing(1, seed=1)
+    assert np.flatnonzero(laundry.explain(home["mains"]).power["kettle"] > 100).tolist() == [480, 481]
+
+
+@pytest.mark.parametrize("watts", [65, 90, 125])
+def test_a_day_s_edges_give_a_fridge_its_power(watts):
+    moves = np.array([[0.95, 0.05], [0.1, 0.9]])
+    fridge = Chain.from_levels(np.array([5, 95.0]), np.array([2 / 3, 1 / 3]), moves)
+    mains = np.random.default_rng(0).normal(200, 2, 720) + watts * (np.arange(720) % 30 < 10)
+    assert refitted(fridge, Edges.of(mains, 120), 1 / 30).above_standby[1] == pytest.approx(watts, rel=0.04)
+    seldom = replace(fridge, transitions=np.array([[0.999, 0.001], [0.1, 0.9]]))
+    assert refitted(seldom, Edges.of(mains, 120), 1 / 30) is seldom
