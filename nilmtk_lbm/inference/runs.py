@@ -4,11 +4,13 @@ import numpy as np
 
 from nilmtk_lbm.evidence.reading import Reading
 from nilmtk_lbm.model.arrays import Array, Mask, stretches
-from nilmtk_lbm.model.chain import Chain
+from nilmtk_lbm.model.chain import CYCLING_SHARE, Chain
 from nilmtk_lbm.model.household import Appliance
 from nilmtk_lbm.model.run_length import mean_run_steps
 
 SURE = 0.9  # without evidence, a run less probable than this has its power marked down
+# Most doubts about a fridge are over when it ran, not whether, so marking it down would only lose energy.
+CYCLING_SURE = 0.6
 MEASURED_SHARE = 0.3  # with evidence, how much of a run's power is read from the mains itself
 # A run that is this long must have used this share of the survey's energy per cycle.
 JUDGED_HOURS, LEAST_ENERGY = 0.28, 0.25
@@ -54,6 +56,9 @@ def power(
     watts = _measured(mains, chain, belief, on)
     if reading:
         watts = MEASURED_SHARE * watts + (1 - MEASURED_SHARE) * reading.watts
+    if 1 - chain.start[0] > CYCLING_SHARE:
+        watts *= np.minimum(chance / CYCLING_SURE, 1)
+    elif reading:
         watts *= chance * np.minimum(reading.on / 0.95, 1) ** 0.4
     else:
         watts *= np.minimum(chance / SURE, 1)

@@ -7,6 +7,8 @@ import numpy as np
 from nilmtk_lbm.model.arrays import Array, Mask, freeze
 from nilmtk_lbm.model.jit import kernel
 
+CYCLING_SHARE = 0.125  # an appliance that is on for more of the time runs by itself, as a fridge does
+
 
 @dataclass(frozen=True, eq=False)
 class Chain:

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from nilmtk_lbm.model.arrays import Array, bridged, stretches
+from nilmtk_lbm.model.chain import CYCLING_SHARE
 from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.training.distortion import reshaped, warped
 from nilmtk_lbm.training.makes import Make, make_of
@@ -24,7 +25,6 @@ UNCHANGED = 0.45  # the chance that an appliance keeps its power and timing
 POWER_SPREAD, TIME_SPREAD, REST_SPREAD = 0.14, 0.2, 0.25  # of the logs of the random factors
 DRAWING_POWER = 0.3  # a home is drawn in proportion to this power of how much it has
 PAUSE_SECONDS = 600  # a shorter pause does not end a run
-CYCLING_SHARE = 0.125  # an appliance that is on for more of the time is moved a day at a time
 # An appliance that seldom runs is shown up to this many times as often, and towards this many runs a day.
 MOST_BOOST, BOOSTED_RATE = 2.5, 2.0
 BUSY_TIMES, BUSY_SECONDS, BUSY_SHARE = 3, 3000, 0.6  # people use appliances together

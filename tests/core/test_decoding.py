@@ -8,6 +8,7 @@ import pytest
 from nilmtk_lbm import LBMWarning, Model, metrics, simulate_home
 from nilmtk_lbm.inference.edges import BUSY, NEARBY_SECONDS, QUIET_WATTS, Edges
 from nilmtk_lbm.inference.refitting import refitted
+from nilmtk_lbm.inference.runs import power
 from nilmtk_lbm.inference.smoothing import smooth
 from nilmtk_lbm.model.chain import Chain
 from nilmtk_lbm.model.population import Population
@@ -150,8 +151,8 @@ def test_a_survey_of_larger_machines_does_not_rule_out_every_run(laundry):
     washer, kettle = laundry._household.appliances
     larger = replace(washer.population, kwh=20 * washer.population.kwh, kwh_sd=washer.population.kwh_sd + 20)
     household = replace(laundry._household, appliances=(replace(washer, population=larger), kettle))
-    power = Model(household, laundry._settings).explain(washing(1, seed=1)["mains"]).power
-    assert (power["washing machine"] > 30).sum() > 40
+    found = Model(household, laundry._settings).explain(washing(1, seed=1)["mains"]).power
+    assert (found["washing machine"] > 30).sum() > 40
 
 
 def test_a_brief_run_keeps_the_step_that_holds_the_end_of_it(laundry):
@@ -167,3 +168,11 @@ def test_a_day_s_edges_give_a_fridge_its_power(watts):
     assert refitted(fridge, Edges.of(mains, 120), 1 / 30).above_standby[1] == pytest.approx(watts, rel=0.04)
     seldom = replace(fridge, transitions=np.array([[0.999, 0.001], [0.1, 0.9]]))
     assert refitted(seldom, Edges.of(mains, 120), 1 / 30) is seldom
+
+
+@pytest.mark.parametrize(("off", "watts"), [(0.6, 100), (0.99, 100 * 0.7 / 0.9)])
+def test_a_likely_run_is_marked_down_unless_the_appliance_cycles_all_day(off, watts):
+    chain = Chain.from_levels(np.array([0, 100.0]), np.array([off, 1 - off]), np.full((2, 2), 0.5))
+    on = np.array([False, True, True, False])
+    found = power(200 + 100.0 * on, chain, np.column_stack([1 - 0.7 * on, 0.7 * on]), on, 0.7 * on, None)
+    np.testing.assert_allclose(found, watts * on)
