@@ -74,8 +74,8 @@ class Decoder:
         cases = [self._case(i, edges, point.transitions[i], priors[i], r) for i, r in enumerate(readings)]
         passes, hours = (GUIDED if any(readings) else PLAIN).passes, self._household.step_hours
         beliefs = settle(cases, ~np.isnan(mains), edges.salient, hours, passes)
-        entries = enumerate(zip(cases, beliefs, readings, strict=True))
-        return np.column_stack([self._watts(i, bridged(mains), edges, *entry) for i, entry in entries])
+        watts, entries = bridged(mains), enumerate(zip(cases, beliefs, readings, strict=True))
+        return np.column_stack([self._watts(i, watts, edges, *entry) for i, entry in entries])
 
     def _case(self, i: int, edges: Edges, relaxed: Array, prior: DayPrior, reading: Reading | None) -> Case:
         chain, tuning, hours = self._chains[i], GUIDED if reading else PLAIN, self._household.step_hours

@@ -56,8 +56,7 @@ class Edges:
         variance = _spread(chain) ** 2
         spread = np.sqrt(variance[before] + variance[after] + self.scale[:, None] ** 2)
         miss = self.jump[:, None] - (chain.watts[after] - chain.watts[before])
-        near = np.exp(-0.5 * np.minimum((miss / spread) ** 2, 200)) / (np.sqrt(2 * np.pi) * spread)
-        density = (1 - OUTLIERS) * near + OUTLIERS * _heavy_tailed(miss, spread)
+        density = (1 - OUTLIERS) * gaussian(miss, spread) + OUTLIERS * _heavy_tailed(miss, spread)
         ratios = np.ones((len(self.jump), chain.size, chain.size))
         ratios[:, before, after] = np.where(
             self.known[:, None], (density / self.density[:, None]) ** temper, 1
@@ -89,6 +88,10 @@ def _running_median(values: Array, width: int) -> Array:
 def _spread(chain: Chain) -> Array:
     """An appliance may be another make than those in training."""
     return np.hypot(1.1 * chain.watts_sd, 0.1 * chain.above_standby)
+
+
+def gaussian(watts: Array, spread: Array) -> Array:
+    return np.exp(-0.5 * np.minimum((watts / spread) ** 2, 200)) / (np.sqrt(2 * np.pi) * spread)
 
 
 def _heavy_tailed(watts: Array, scale: Array | float) -> Array:

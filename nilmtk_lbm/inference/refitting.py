@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import softmax
 
-from nilmtk_lbm.inference.edges import Edges
+from nilmtk_lbm.inference.edges import Edges, gaussian
 from nilmtk_lbm.model.chain import Chain
 
 FEWEST_CYCLES = 8  # a day
@@ -28,10 +28,7 @@ def refitted(chain: Chain, edges: Edges, step_hours: float) -> Chain:
     state = 1 + int(chain.start[1:].argmax())
     powers = chain.above_standby[state] * np.exp(_LOG_FACTORS)
     jump, scale, density = (x[edges.known, None] for x in (edges.jump, edges.scale, edges.density))
-    spread = np.hypot(0.05 * powers, 0.7 * scale)
-    near = (
-        np.exp(-0.5 * np.minimum(((np.abs(jump) - powers) / spread) ** 2, 200)) / np.sqrt(2 * np.pi) / spread
-    )
+    near = gaussian(np.abs(jump) - powers, np.hypot(0.05 * powers, 0.7 * scale))
     chance = softmax(
         TEMPER * np.log1p(starts * near / density).sum(axis=0) - (_LOG_FACTORS / SPREAD) ** 2 / 2
     )
