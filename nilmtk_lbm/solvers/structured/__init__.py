@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from math import inf
 from time import perf_counter
 
+import numpy as np
+
 from nilmtk_lbm.solvers.contract import OPTIMAL, Problem, Solution
 from nilmtk_lbm.solvers.structured.factor import Factor, make_factor
 from nilmtk_lbm.solvers.structured.lanes import LANES
@@ -16,14 +18,14 @@ from nilmtk_lbm.solvers.structured.staging import Staged, Staging, aligned
 BOLD = Tactics(
     iterations=100,
     patience=12,
-    overshoot=20.0,
-    least_primal=0.2,
-    least_dual=0.3,
-    most=30.0,
-    second_order_cap=10.0,
+    overshoot=100.0,
+    least_primal=0.15,
+    least_dual=0.35,
+    most=40.0,
+    second_order_cap=8.0,
     centring_power=5.0,
-    most_centring=0.3,
-    proximal=1e-6,
+    most_centring=0.2,
+    proximal=2e-7,
 )
 CAUTIOUS = BOLD._replace(
     iterations=300,
@@ -35,9 +37,10 @@ CAUTIOUS = BOLD._replace(
     second_order_cap=inf,
     centring_power=3.0,
     most_centring=1.0,
+    proximal=1e-8,
 )
 # For an unknown load so large beside its cost that rounding swamps the Newton direction.
-DAMPED = CAUTIOUS._replace(proximal=1e-3)
+DAMPED = CAUTIOUS._replace(proximal=1e-5)
 
 
 @dataclass(frozen=True)
@@ -74,19 +77,24 @@ class StructuredBackend:
 
 
 def _start(staging: Staging, program: Staged, factor: Factor) -> Iterate:
-    """Appliances mostly off, and z the cost above each group's least, plus enough to centre it."""
+    """Appliances mostly off, and z the cost above each group's least, plus enough to centre it.
+
+    Finer steps bring no more switching in a day, so the weight on each step's changes shrinks with them.
+    """
     x, z, ease, cost_residual = (staging.variables() for _ in range(4))
     z[:] = program.cost
     (x_steps, x_counts), (z_steps, z_counts) = staging.split(x), staging.split(z)
-    for first, end in zip(staging.firsts[:-2], staging.firsts[1:], strict=False):
-        x_steps[:, first:end] = 0.3 / (end - first)
-        x_steps[:, first] += 0.7
+    pace = min(1.0, 720 / staging.steps)
+    for chain, first, end in zip(staging.problem.chains, staging.firsts, staging.firsts[1:], strict=False):
+        weights = np.where(np.eye(len(chain.power)), 0.3, 0.3 * pace).reshape(-1, 1) / (end - first)
+        weights[0] += 1 - weights.sum()
+        x_steps[:, first:end] = weights
         z_steps[:, first:end] -= z_steps[:, first:end].min(axis=1, keepdims=True)
-    x_steps[:, -3], x_steps[:, -2:] = 0.3, 0.05
+    x_steps[:, -3], x_steps[:, -2:] = 0.1, 0.05 * pace
     for i, weights in x_counts.items():
         weights[:] = 1 / len(weights)
         z_counts[i] -= z_counts[i].min()
-    z += max(z.mean() / 150, 1e-6) / x
+    z += max(pace * z.mean() / 300, 1e-6) / x
     rows, front = len(program.rhs), len(program.kinds) * LANES
     room = map(aligned, (front, front, len(factor.weights), len(factor.spare)))
     return Iterate(x, z, aligned(rows), ease, aligned(rows), cost_residual, *room)

@@ -39,7 +39,7 @@ class Tactics(NamedTuple):
     second_order_cap: float  # on the corrector's term, relative to each product
     centring_power: float  # the corrector aims at the predictor's share of x . z, to this power
     most_centring: float
-    proximal: float  # added to z / x, in units of the objective per variable
+    proximal: float  # added to z / x, in units of the objective over a step's variables
 
 
 @kernel(_nrt=False)
@@ -59,7 +59,7 @@ def iterate(
             return iteration, False, found
         iteration += 1
 
-        aim_at_zero(now, tactics.proximal * scale / size, direction)
+        aim_at_zero(now, tactics.proximal * scale / program.step_variables, direction)
         right_hand_side(program, now, direction)
         factorise(program, factor, now.x, now.ease, direction.y)
         sweep_back(program, factor, direction.y)
@@ -76,7 +76,7 @@ def iterate(
         sweep_back(program, factor, direction.y)
         reach = recover(program, now, direction)
         # Where the whole step nearly fits, clipping gets out of its way.
-        room = max(1e-3, 1 - min(reach.primal, reach.dual))
+        room = max(1e-3, (1 - min(reach.primal, reach.dual)) / 2)
         move(
             program,
             now,
