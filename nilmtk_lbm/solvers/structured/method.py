@@ -68,7 +68,7 @@ def iterate(
         change = primal * reach.by_primal + dual * reach.by_dual + primal * dual * reach.by_both
         centring = min(max(0.0, 1 + change / found.products) ** tactics.centring_power, tactics.most_centring)
         # Aiming far below the tolerance would only spoil the conditioning.
-        products = max(centring * found.products, min(found.products / 2, GAP * scale / 10))
+        products = max(centring * found.products, min(found.products, GAP * scale / 5))
 
         aim_at_centre(now, products / size, tactics.second_order_cap, direction)
         right_hand_side(program, now, direction)
