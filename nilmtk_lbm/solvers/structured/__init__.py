@@ -21,10 +21,11 @@ BOLD = Tactics(
     overshoot=100.0,
     least_primal=0.15,
     least_dual=0.35,
-    most=40.0,
-    second_order_cap=8.0,
+    most=50.0,
+    least_product=0.25,
+    second_order_cap=10.0,
     centring_power=5.0,
-    most_centring=0.2,
+    most_centring=0.12,
     proximal=2e-7,
 )
 CAUTIOUS = BOLD._replace(
@@ -34,6 +35,7 @@ CAUTIOUS = BOLD._replace(
     least_primal=0.0,
     least_dual=0.0,
     most=inf,
+    least_product=0.0,
     second_order_cap=inf,
     centring_power=3.0,
     most_centring=1.0,
@@ -90,7 +92,7 @@ def _start(staging: Staging, program: Staged, factor: Factor) -> Iterate:
         weights[0] += 1 - weights.sum()
         x_steps[:, first:end] = weights
         z_steps[:, first:end] -= z_steps[:, first:end].min(axis=1, keepdims=True)
-    x_steps[:, -3], x_steps[:, -2:] = 0.1, 0.05 * pace
+    x_steps[:, -3], x_steps[:, -2:] = 0.15, 0.05 * pace
     for i, weights in x_counts.items():
         weights[:] = 1 / len(weights)
         z_counts[i] -= z_counts[i].min()

@@ -36,6 +36,7 @@ class Tactics(NamedTuple):
     least_primal: float  # the least and the most by which a step multiplies any one variable
     least_dual: float
     most: float
+    least_product: float  # the corrector aims no product x * z below this share of itself
     second_order_cap: float  # on the corrector's term, relative to each product
     centring_power: float  # the corrector aims at the predictor's share of x . z, to this power
     most_centring: float
@@ -70,13 +71,13 @@ def iterate(
         # Aiming far below the tolerance would only spoil the conditioning.
         products = max(centring * found.products, min(found.products, GAP * scale / 5))
 
-        aim_at_centre(now, products / size, tactics.second_order_cap, direction)
+        aim_at_centre(now, products / size, tactics.least_product, tactics.second_order_cap, direction)
         right_hand_side(program, now, direction)
         sweep_forward(program, factor, direction.y, np.intp(0), program.steps)
         sweep_back(program, factor, direction.y)
         reach = recover(program, now, direction)
         # Where the whole step nearly fits, clipping gets out of its way.
-        room = max(1e-3, (1 - min(reach.primal, reach.dual)) / 2)
+        room = max(1e-3, 0.4 * (1 - min(reach.primal, reach.dual)))
         move(
             program,
             now,

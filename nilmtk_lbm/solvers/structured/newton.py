@@ -138,12 +138,16 @@ def aim_at_zero(now: Iterate, proximal: float, out: Direction) -> None:
 
 
 @inner
-def aim_at_centre(now: Iterate, centre: float, cap: float, direction: Direction) -> None:
-    """Turn the predictor's aim into the corrector's: products of `centre`, allowing for second order."""
+def aim_at_centre(now: Iterate, centre: float, least: float, cap: float, direction: Direction) -> None:
+    """Turn the predictor's aim into the corrector's: products of `centre`, allowing for second order.
+
+    A product far above the centre aims only at the share `least` of itself.
+    """
     for at in range(0, len(now.x), LANES):
         primal = stream(direction.primal, at, 1)
         second_order = smaller(primal * (1.0 + primal), cap)
-        store(direction.aim, at, centre / (stream(now.x, at, 1) * stream(now.z, at, 1)) - 1.0 + second_order)
+        share = larger(centre / (stream(now.x, at, 1) * stream(now.z, at, 1)), least)
+        store(direction.aim, at, share - 1.0 + second_order)
 
 
 @inner
