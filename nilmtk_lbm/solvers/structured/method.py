@@ -1,6 +1,6 @@
 """The interior-point iteration: Mehrotra's predictor and corrector, with steps that may be clipped."""
 
-from math import inf, isfinite
+from math import inf, isfinite, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -70,8 +70,9 @@ def iterate(
         centring = min(max(0.0, 1 + change / found.products) ** tactics.centring_power, tactics.most_centring)
         # Aiming far below the tolerance would only spoil the conditioning.
         products = max(centring * found.products, min(found.products, GAP * scale / 5))
+        least = tactics.least_product * sqrt(1 - min(primal, dual))  # needless once the predictor fits
 
-        aim_at_centre(now, products / size, tactics.least_product, tactics.second_order_cap, direction)
+        aim_at_centre(now, products / size, least, tactics.second_order_cap, direction)
         right_hand_side(program, now, direction)
         sweep_forward(program, factor, direction.y, np.intp(0), program.steps)
         sweep_back(program, factor, direction.y)
