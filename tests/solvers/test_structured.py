@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from solvers.programs import random_program
 
+from nilmtk_lbm import Model
 from nilmtk_lbm.solvers import PopulationTerm, get_backend
 from nilmtk_lbm.solvers.structured import BOLD, CAUTIOUS, DAMPED, StructuredBackend
 
@@ -44,6 +46,21 @@ def test_real_days(real_programs, house, day, method):
     for problem in earlier:
         converged(problem)
     check_against_clarabel(last)
+
+
+@pytest.mark.parametrize(
+    ("method", "first", "last"), [("lbm", "2014-04-21", "2014-04-24"), ("afhmm", "2014-04-28", "2014-04-30")]
+)
+def test_ten_times_the_steps_take_few_more_iterations(shared, method, first, last):
+    """A first attempt that fails costs some four times the iterations, so this rules one out too."""
+    home = pd.read_csv(shared / "data" / "refit" / "house2_8s.csv.gz", index_col=0, parse_dates=True)
+    home = home.tz_convert("Europe/London").loc[:"2014-05-02"]
+    coarse, fine = (
+        Model.fit([home], method, sample_period=period).explain(home.loc[first:last, "mains"]).solves
+        for period in (120, 12)
+    )
+    assert (fine["solver"] == "structured").all()
+    assert fine["iterations"].sum() <= 1.45 * coarse["iterations"].sum()
 
 
 @pytest.mark.parametrize("seed", range(40))
