@@ -86,7 +86,7 @@ def _start(staging: Staging, program: Staged, factor: Factor) -> Iterate:
     x, z, ease, cost_residual = (staging.variables() for _ in range(4))
     z[:] = program.cost
     (x_steps, x_counts), (z_steps, z_counts) = staging.split(x), staging.split(z)
-    pace = min(1.0, 720 / staging.steps)
+    pace = min(1.0, 720 / staging.steps)  # a day of two-minute steps has 720
     for chain, first, end in zip(staging.problem.chains, staging.firsts, staging.firsts[1:], strict=False):
         weights = np.where(np.eye(len(chain.power)), 0.3, 0.3 * pace).reshape(-1, 1) / (end - first)
         weights[0] += 1 - weights.sum()
