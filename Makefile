@@ -13,13 +13,16 @@ NILMTK = $(shell $(BIN)/python -c 'import sys; print(",nilmtk" * (sys.version_in
 install = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --editable '$(1)' \
 	|| $(BIN)/python -m pip install --quiet --editable '$(1)'
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: $(VENV)/.base
 	$(BIN)/nilmtk-lbm demo
 
 test: $(VENV)/.development
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -m 'not slow' $(ARGS)
+
+test-slow: $(VENV)/.development
+	$(BIN)/python -m pytest -m slow $(ARGS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

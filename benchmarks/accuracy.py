@@ -18,7 +18,7 @@ import pandas as pd
 from homes import APPLIANCES, ON_WATTS, STEPS, TASKS, machine, markdown, scored_homes, two_minute_homes
 
 from nilmtk_lbm import Model, metrics
-from nilmtk_lbm.evidence.reading import read
+from nilmtk_lbm.evidence.prediction import predict
 from nilmtk_lbm.inference.day import within
 
 Method = Callable[[pd.Series], pd.DataFrame]
@@ -34,7 +34,9 @@ def evidence_alone(model: Model) -> Method:
     standby = [appliance.chain.watts[0] for appliance in household.appliances]
 
     def day(watts: np.ndarray) -> np.ndarray:
-        found = [(r.on > 0.5) * r.watts if r else 0 * watts for r in read(household, watts)]
+        outputs, chains = [a.output for a in household.appliances], [a.chain for a in household.appliances]
+        said = predict(household.networks, outputs, chains, household.sample_period, watts)
+        found = [(r.on > 0.5) * r.watts if r else 0 * watts for r in said]
         return within(np.column_stack(found) + standby, watts)
 
     return lambda mains: pd.DataFrame(

@@ -34,9 +34,8 @@ def write_meter(path, days):
 def run_command(arguments):
     """Seconds in each stage of the real command, and this process's peak memory in bytes."""
     began, seconds = time.perf_counter(), {}
-    from nilmtk_lbm import Model
+    from nilmtk_lbm import Model, meters
     from nilmtk_lbm.cli import main, output
-    from nilmtk_lbm.io import meters
 
     def time_calls(owner, name, stage):
         function = getattr(owner, name)

@@ -13,10 +13,10 @@ import pandas as pd
 
 from nilmtk_lbm import limits, timeline
 from nilmtk_lbm.errors import DataError, ParameterError, suggest, warn
-from nilmtk_lbm.model import names
-from nilmtk_lbm.model.arrays import Array
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.settings import number
+from nilmtk_lbm.support import names
+from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.checks import number
+from nilmtk_lbm.support.names import Name
 
 __all__ = ["by_appliance", "cae", "dae", "nde", "paper_cae", "paper_dae", "paper_sae", "sae"]
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ParameterError
-from nilmtk_lbm.model.arrays import Array
-from nilmtk_lbm.model.settings import whole_number
+from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.checks import whole_number
 
 Phases = list[tuple[float, float]]  # minutes and watts
 Draw = Callable[[float, float], float]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError, warn
-from nilmtk_lbm.model.arrays import Array, Indices
+from nilmtk_lbm.support.arrays import Array, Indices
 
 SECOND = 10**9
 AC_TYPES = ("active", "apparent")

@@ -12,6 +12,14 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Every test on real readings belongs to the second test command."""
+    for item in items:
+        if "shared" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 def unavailable(reason):
     """Skip, except in CI, where every test must run."""
     if os.environ.get("LBM_REQUIRE_ALL"):

@@ -8,7 +8,7 @@ import pytest
 
 from nilmtk_lbm import Model, simulate_home
 from nilmtk_lbm.display import densities, plots
-from nilmtk_lbm.model.melding import DayPrior
+from nilmtk_lbm.lbm.melding import DayPrior
 
 NAMES = {"kettle": "_kettle", "fridge": r"$\oops$", "dish washer": "<b>x</b>"}
 

@@ -29,7 +29,7 @@ def compare(
 
     This runs NILMTK's experiment API, and so needs NILMTK.
     """
-    from nilmtk_lbm.io.datasets import import_nilmtk
+    from nilmtk_lbm.datasets import import_nilmtk
 
     with terminal.progress("Training and testing each method"):
         import_nilmtk()

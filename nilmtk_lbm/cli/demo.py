@@ -50,7 +50,7 @@ def demo(
 
 
 def _beside_truth(daily: "pd.DataFrame", truth: "pd.DataFrame", model: "Model") -> "pd.DataFrame":
-    from nilmtk_lbm.model.arrays import count_starts
+    from nilmtk_lbm.support.arrays import count_starts
 
     period = model.sample_period
     on_above = {a.name: a.chain.watts[0] + a.chain.on_watts for a in model._shown().appliances}

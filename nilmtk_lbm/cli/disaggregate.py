@@ -29,7 +29,7 @@ def disaggregate(
     solving: Solving,
 ) -> None:
     """Turn a meter's readings into a report on each appliance."""
-    from nilmtk_lbm.io.meters import read_meter
+    from nilmtk_lbm.meters import read_meter
     from nilmtk_lbm.report.page import checked_price
 
     checked_price(price)

@@ -128,7 +128,7 @@ def survey(
     """
     from nilmtk_lbm.fleet import run_survey
     from nilmtk_lbm.fleet.report import failures_csv
-    from nilmtk_lbm.io.results import check_writable, write_together
+    from nilmtk_lbm.storage.results import check_writable, write_together
 
     if ":/" in out.as_posix()[2:]:
         raise ParameterError("--out must be a file on this machine; the prior is small.")

@@ -14,15 +14,15 @@ POWER, DAILY, REPORT = FILES = ("power.csv", "daily.csv", "report.html")
 
 
 def check(folder: Path, inputs: Iterable[str | Path] = ()) -> None:
-    from nilmtk_lbm.io.results import check_writable
+    from nilmtk_lbm.storage.results import check_writable
 
     check_writable(folder, FILES, inputs=inputs)
 
 
 def save(folder: Path, result: "Result", model: "Model", *, quiet: bool = False, **report: Any) -> None:
     """Write all the files or none. `report` holds keywords of `write_report`."""
-    from nilmtk_lbm.io.results import Writer, write_daily, write_power, write_together
     from nilmtk_lbm.report.page import render
+    from nilmtk_lbm.storage.results import Writer, write_daily, write_power, write_together
 
     writers: dict[str, Writer] = {
         POWER: lambda file: write_power(file, result.power, result.unknown),

@@ -51,7 +51,7 @@ def print_model(model: "Model") -> None:
 def _draw(model: "Model", path: Path) -> None:
     import matplotlib
 
-    from nilmtk_lbm.io.results import write_together
+    from nilmtk_lbm.storage.results import write_together
 
     matplotlib.use("agg")
     figure, kind = model.plot_priors(), path.suffix[1:].lower()

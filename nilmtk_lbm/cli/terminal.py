@@ -49,7 +49,7 @@ def table(frame: "pd.DataFrame", formats: Mapping[str, str] | None = None) -> No
 
 def appliance_table(frame: "pd.DataFrame", formats: Mapping[str, str] | None = None) -> None:
     """As `table`, for a frame whose index is appliances."""
-    from nilmtk_lbm.model.names import label
+    from nilmtk_lbm.support.names import label
 
     shown = frame.reset_index(drop=True)
     shown.insert(0, "appliance", [label(name) for name in frame.index])

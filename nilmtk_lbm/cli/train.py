@@ -49,10 +49,10 @@ def train(
     reading: Reading,
 ) -> None:
     """Learn a model from homes with submeters."""
-    from nilmtk_lbm.io.model_file import MODEL_FILE
-    from nilmtk_lbm.io.results import check_writable
     from nilmtk_lbm.pipeline.model import Model, split_parameters
     from nilmtk_lbm.pipeline.prior import PopulationPrior
+    from nilmtk_lbm.storage.model_file import MODEL_FILE
+    from nilmtk_lbm.storage.results import check_writable
 
     parameters: dict[str, Any] = {
         "appliances": appliances or None,
@@ -107,8 +107,8 @@ def _check_options_apply(homes: list[str], buildings: list[int], options: dict[s
 def _read(
     path: str, appliances: list[str] | None, period: int, buildings: list[int], options: dict[str, Any]
 ) -> list["pd.DataFrame"]:
-    from nilmtk_lbm.io.datasets import dataset_frames
-    from nilmtk_lbm.io.meters import read_home
+    from nilmtk_lbm.datasets import dataset_frames
+    from nilmtk_lbm.meters import read_home
 
     if _is_data_set(path):
         return list(dataset_frames(path, appliances or None, period, buildings=buildings or None, mains=True))

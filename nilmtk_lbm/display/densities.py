@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from nilmtk_lbm.model.arrays import Array
+from nilmtk_lbm.lbm.melding import SMALLEST_VARIANCE, DayPrior
+from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Appliance
-from nilmtk_lbm.model.melding import SMALLEST_VARIANCE, DayPrior
-from nilmtk_lbm.model.population import Population
+from nilmtk_lbm.support.arrays import Array
 
 ENERGY, DURATION, CYCLES = range(3)
 

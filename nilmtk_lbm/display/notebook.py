@@ -4,7 +4,7 @@ from html import escape
 
 import pandas as pd
 
-from nilmtk_lbm.model.names import label
+from nilmtk_lbm.support.names import label
 
 
 def titled_table(title: str, frame: pd.DataFrame) -> str:

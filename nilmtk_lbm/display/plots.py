@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from nilmtk_lbm.display import colours
 from nilmtk_lbm.display.densities import CYCLES, DURATION, Mixture, day_priors
 from nilmtk_lbm.model.household import Household
-from nilmtk_lbm.model.names import label
+from nilmtk_lbm.support.names import label
 
 MOST_POINTS = 6000
 

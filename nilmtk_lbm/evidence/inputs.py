@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from nilmtk_lbm.evidence.product import Singles
-from nilmtk_lbm.model.arrays import Array, bridged
+from nilmtk_lbm.support.arrays import Array, bridged
 
 BASE_SECONDS = 120
 TOP_HAT_SECONDS = (480, 1560, 6000, 14400)

@@ -11,9 +11,24 @@ from itertools import pairwise
 import numpy as np
 
 from nilmtk_lbm.evidence.product import Singles, product
-from nilmtk_lbm.model.jit import kernel
+from nilmtk_lbm.support.jit import kernel
 
 TAPS = 3
+NETWORK_DIGITS = 4  # the decimal places of a weight
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Learned evidence. For each appliance it gives two columns: the log odds that it is on at a step,
+    and its kilowatts above standby if so.
+    """
+
+    widths: tuple[int, ...]  # the channels at each level, from the finest
+    weights: tuple[Singles, ...]  # each layer's matrix, whose last row is the bias
+
+    @property
+    def outputs(self) -> int:
+        return self.weights[-1].shape[1]
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from nilmtk_lbm.model.jit import kernel
+from nilmtk_lbm.support.jit import kernel
 
 Singles = NDArray[np.float32]
 

@@ -17,7 +17,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Nanny
 
 from nilmtk_lbm.errors import LBMError, ParameterError
-from nilmtk_lbm.model.settings import whole_number
+from nilmtk_lbm.support.checks import whole_number
 
 LOOPBACK = "127.0.0.1"
 

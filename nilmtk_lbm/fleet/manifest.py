@@ -11,11 +11,11 @@ from typing import Any
 from nilmtk_lbm import __version__
 from nilmtk_lbm.errors import ModelFileError, OutputError
 from nilmtk_lbm.fleet.folder import OURS, Folder
-from nilmtk_lbm.io import model_file
 from nilmtk_lbm.model.household import Household
-from nilmtk_lbm.model.names import label
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.pipeline.model import Model
+from nilmtk_lbm.storage import model_file
+from nilmtk_lbm.support.names import label
 
 MANIFEST = "manifest.json"
 MODEL_COPY = f"{OURS}/model"

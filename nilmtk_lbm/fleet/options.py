@@ -10,7 +10,7 @@ from typing import Any
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ParameterError
 from nilmtk_lbm.fleet.folder import Folder, Where, reason
-from nilmtk_lbm.io.meters.options import ReadOptions, zone_named
+from nilmtk_lbm.meters.options import ReadOptions, zone_named
 
 HomeOptions = Mapping[str, Mapping[str, Any]] | Where | None
 

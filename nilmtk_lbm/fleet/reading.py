@@ -17,7 +17,7 @@ from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.fleet.folder import Folder, Where, reason, without_password
 from nilmtk_lbm.fleet.homes import Home, find_homes, with_own_options
 from nilmtk_lbm.fleet.options import HomeOptions, options_by_home, plain_options
-from nilmtk_lbm.io.meters.table import check_bytes, check_rows, decoding, listed
+from nilmtk_lbm.meters.table import check_bytes, check_rows, decoding, listed
 
 Read = TypeVar("Read")
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from nilmtk_lbm.fleet.homes import Home
 from nilmtk_lbm.fleet.worker import Outcome
-from nilmtk_lbm.io.results import as_text, csv_bytes
 from nilmtk_lbm.pipeline.prior import PopulationPrior
+from nilmtk_lbm.storage.results import as_text, csv_bytes
 
 FAILURE_COLUMNS = ("home", "file", "cause")
 MAX_NOTES = 100  # kinds

@@ -23,11 +23,12 @@ from nilmtk_lbm.fleet.reading import Input
 from nilmtk_lbm.fleet.report import FleetReport, Progress, Tally, failures_csv
 from nilmtk_lbm.fleet.tables import parquet_files
 from nilmtk_lbm.fleet.worker import Outcome, cause_of
-from nilmtk_lbm.io.meters import read_meter
-from nilmtk_lbm.io.meters.options import ReadOptions
-from nilmtk_lbm.model.settings import Settings, flag, reject_unknown
+from nilmtk_lbm.meters import read_meter
+from nilmtk_lbm.meters.options import ReadOptions
+from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.solvers import get_backend
+from nilmtk_lbm.support.checks import flag, reject_unknown
 
 WRITERS = 16  # threads, which spend their time waiting for the disk or the store
 

@@ -16,10 +16,11 @@ from nilmtk_lbm.fleet.options import HomeOptions
 from nilmtk_lbm.fleet.reading import Input
 from nilmtk_lbm.fleet.report import Progress, SurveyReport, Tally
 from nilmtk_lbm.fleet.worker import Outcome, cause_of
-from nilmtk_lbm.io.meters import read_home
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings, name_list
+from nilmtk_lbm.meters import read_home
+from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings
 from nilmtk_lbm.pipeline.prior import merge_summaries, summarise_home
+from nilmtk_lbm.support.checks import name_list
+from nilmtk_lbm.support.names import Name
 
 
 def run_survey(

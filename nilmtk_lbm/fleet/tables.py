@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from nilmtk_lbm.model.names import Name, label
 from nilmtk_lbm.pipeline.result import Result
+from nilmtk_lbm.support.names import Name, label
 
 DATASETS = ("power", "daily")  # in the order in which a home's files appear
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nilmtk_lbm.inference.run_length import RunLength
 from nilmtk_lbm.inference.smoothing import smooth
-from nilmtk_lbm.model.arrays import Array, Mask
-from nilmtk_lbm.model.chain import Chain
-from nilmtk_lbm.model.jit import kernel
-from nilmtk_lbm.model.melding import DayPrior
-from nilmtk_lbm.model.run_length import RunLength
+from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.lbm.melding import DayPrior
+from nilmtk_lbm.support.arrays import Array, Mask
+from nilmtk_lbm.support.jit import kernel
 
 SHARED_EDGE = 0.02  # the likelihood ratio left to an appliance at an edge that another one owns
 MOST_PRICE = 30.0

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nilmtk_lbm.evidence.reading import Reading, read
+from nilmtk_lbm.evidence.prediction import Evidence, predict
 from nilmtk_lbm.inference.decoding import Decoder
 from nilmtk_lbm.inference.gaps import through_gaps
 from nilmtk_lbm.inference.rounds import Program, Round, alternate, solve_once
-from nilmtk_lbm.model.arrays import Array, Mask
+from nilmtk_lbm.lbm.melding import DayPrior, Pull
 from nilmtk_lbm.model.household import Household
-from nilmtk_lbm.model.melding import DayPrior, Pull
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.solvers import Backend, ChainTerm, Point, Problem
+from nilmtk_lbm.support.arrays import Array, Mask
 
 # With evidence to tell appliances from the rest, the unknown load is left freer to move.
 GUIDED_FREEDOM = 4.0
@@ -69,11 +69,14 @@ class DayExplainer:
             self._unbroken[len(observed)] = priors
         return priors
 
-    def read(self, mains: Array) -> list[Reading | None]:
+    def read(self, mains: Array) -> list[Evidence | None]:
         guided = self.settings.method == "guided"
-        return read(self.household, mains) if guided else [None] * len(self.household.appliances)
+        household = self.household
+        outputs = [a.output if guided else None for a in household.appliances]
+        chains = [a.chain for a in household.appliances]
+        return predict(household.networks, outputs, chains, household.sample_period, mains)
 
-    def program(self, mains: Array, priors: list[DayPrior], readings: list[Reading | None]) -> Program:
+    def program(self, mains: Array, priors: list[DayPrior], readings: list[Evidence | None]) -> Program:
         terms = []
         for appliance, reading in zip(self.household.appliances, readings, strict=True):
             chain = appliance.chain

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nilmtk_lbm.evidence.reading import Reading
+from nilmtk_lbm.evidence.prediction import Evidence
 from nilmtk_lbm.inference import runs
 from nilmtk_lbm.inference.beliefs import Case, settle
 from nilmtk_lbm.inference.edges import Edges
 from nilmtk_lbm.inference.refitting import refitted
-from nilmtk_lbm.model.arrays import Array, bridged
+from nilmtk_lbm.inference.run_length import RunLength
+from nilmtk_lbm.lbm.chain import mean_run_steps
+from nilmtk_lbm.lbm.melding import DayPrior
 from nilmtk_lbm.model.household import Household
-from nilmtk_lbm.model.melding import DayPrior
-from nilmtk_lbm.model.run_length import RunLength, mean_run_steps
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.solvers import Point
+from nilmtk_lbm.support.arrays import Array, bridged
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Decoder:
         ]
 
     def __call__(
-        self, mains: Array, point: Point, priors: Sequence[DayPrior], readings: Sequence[Reading | None]
+        self, mains: Array, point: Point, priors: Sequence[DayPrior], readings: Sequence[Evidence | None]
     ) -> Array:
         """Each appliance's watts at each step: (T, I)."""
         edges = Edges.of(mains, self._household.sample_period)
@@ -77,7 +78,7 @@ class Decoder:
         watts, entries = bridged(mains), enumerate(zip(cases, beliefs, readings, strict=True))
         return np.column_stack([self._watts(i, watts, edges, *entry) for i, entry in entries])
 
-    def _case(self, i: int, edges: Edges, relaxed: Array, prior: DayPrior, reading: Reading | None) -> Case:
+    def _case(self, i: int, edges: Edges, relaxed: Array, prior: DayPrior, reading: Evidence | None) -> Case:
         chain, tuning, hours = self._chains[i], GUIDED if reading else PLAIN, self._household.step_hours
         if unaided := self._long[i] and not reading:  # the networks read these two cues for themselves
             chain = refitted(chain, edges, hours)
@@ -97,7 +98,7 @@ class Decoder:
         return Case(chain, states, moves, prior, self._run_lengths[i], self._pull * tuning.pull)
 
     def _watts(
-        self, i: int, mains: Array, edges: Edges, case: Case, belief: Array, reading: Reading | None
+        self, i: int, mains: Array, edges: Edges, case: Case, belief: Array, reading: Evidence | None
     ) -> Array:
         chain, tuning = case.chain, GUIDED if reading else PLAIN
         if chain.size == 1:

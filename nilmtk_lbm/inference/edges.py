@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from nilmtk_lbm.model.arrays import Array, Mask, bridged
-from nilmtk_lbm.model.chain import Chain
+from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.support.arrays import Array, Mask, bridged
 
 QUIET_WATTS = 6.4  # the scale of the unknown load's steps when nothing is going on
 BUSY = 1.5  # it grows by this much of the median step nearby

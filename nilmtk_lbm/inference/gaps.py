@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nilmtk_lbm.model.arrays import Array, stretches
-from nilmtk_lbm.model.chain import Chain
-from nilmtk_lbm.model.jit import kernel
+from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.support.arrays import Array, stretches
+from nilmtk_lbm.support.jit import kernel
 
 
 def through_gaps(power: Array, chains: Sequence[Chain]) -> Array:

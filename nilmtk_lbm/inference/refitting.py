@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import softmax
 
 from nilmtk_lbm.inference.edges import Edges, gaussian
-from nilmtk_lbm.model.chain import Chain
+from nilmtk_lbm.lbm.chain import Chain
 
 FEWEST_CYCLES = 8  # a day
 SPREAD = 0.2  # of the log of the factor on the trained power

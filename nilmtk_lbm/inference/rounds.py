@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from nilmtk_lbm.model.arrays import Array
-from nilmtk_lbm.model.melding import Pull
+from nilmtk_lbm.lbm.melding import Pull
 from nilmtk_lbm.solvers import Backend, Point, PopulationTerm, Problem, Solution, solve_checked
+from nilmtk_lbm.support.arrays import Array
 
 # Each Gamma prior weighs this many times as much as the day's own data. With vague priors the unknown
 # load absorbs every residual and the variances collapse.

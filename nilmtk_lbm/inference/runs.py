@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from nilmtk_lbm.evidence.reading import Reading
-from nilmtk_lbm.model.arrays import Array, Mask, stretches
-from nilmtk_lbm.model.chain import CYCLING_SHARE, Chain
+from nilmtk_lbm.evidence.prediction import Evidence
+from nilmtk_lbm.lbm.chain import CYCLING_SHARE, Chain, mean_run_steps
 from nilmtk_lbm.model.household import Appliance
-from nilmtk_lbm.model.run_length import mean_run_steps
+from nilmtk_lbm.support.arrays import Array, Mask, stretches
 
 SURE = 0.9  # without evidence, a run less probable than this has its power marked down
 # Most doubts about a fridge are over when it ran, not whether, so marking it down would only lose energy.
@@ -50,7 +49,7 @@ def too_light(on: Mask, watts: Array, least_kwh: float, step_hours: float) -> Ma
 
 
 def power(
-    mains: Array, chain: Chain, belief: Array, on: Mask, chance: Array, reading: Reading | None
+    mains: Array, chain: Chain, belief: Array, on: Mask, chance: Array, reading: Evidence | None
 ) -> Array:
     """Watts above standby. A doubtful run gets less than its full power, nearer to its expected value."""
     watts = _measured(mains, chain, belief, on)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nilmtk_lbm.model.arrays import Array
-from nilmtk_lbm.model.jit import kernel
+from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.jit import kernel
 
 TINY = 1e-60  # keeps dead states clear of denormal numbers
 

@@ -1,1 +1,1 @@
-"""Frozen records of what is known about appliances, and the arithmetic of melding."""
+"""What a trained model holds, and the parameters that users set."""

@@ -2,28 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from nilmtk_lbm.model.chain import Chain
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.population import Population
-
-NETWORK_DIGITS = 4  # the decimal places of a weight
-
-
-@dataclass(frozen=True, eq=False)
-class Network:
-    """Learned evidence. For each appliance it gives two columns: the log odds that it is on at a step,
-    and its kilowatts above standby if so.
-    """
-
-    widths: tuple[int, ...]  # the channels at each level, from the finest
-    weights: tuple[NDArray[np.float32], ...]  # each layer's matrix, whose last row is the bias
-
-    @property
-    def outputs(self) -> int:
-        return self.weights[-1].shape[1]
+from nilmtk_lbm.evidence.network import Network
+from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.lbm.population import Population
+from nilmtk_lbm.support.names import Name
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import pandas as pd
 
 from nilmtk_lbm import timeline
 from nilmtk_lbm.errors import DataError, suggest
-from nilmtk_lbm.model import names
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.settings import name_list
 from nilmtk_lbm.pipeline import sizes
-from nilmtk_lbm.training.usage import Home, without_dead_plugs
+from nilmtk_lbm.submeters import Home, without_dead_plugs
+from nilmtk_lbm.support import names
+from nilmtk_lbm.support.checks import name_list
+from nilmtk_lbm.support.names import Name
 
 MAINS = "mains"
 

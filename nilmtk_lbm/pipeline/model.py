@@ -10,20 +10,21 @@ import pandas as pd
 
 from nilmtk_lbm import timeline
 from nilmtk_lbm.errors import ParameterError, suggest, warn
+from nilmtk_lbm.inference.adaptation import adapted
 from nilmtk_lbm.inference.day import DayExplainer
-from nilmtk_lbm.io import model_file
-from nilmtk_lbm.model import names
-from nilmtk_lbm.model.arrays import Array
 from nilmtk_lbm.model.household import Accuracy, Household
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.settings import Settings, TrainingSettings, reject_unknown
-from nilmtk_lbm.model.work import Mapper
+from nilmtk_lbm.model.settings import Settings, TrainingSettings
 from nilmtk_lbm.pipeline import sizes
 from nilmtk_lbm.pipeline.homes import appliances_in, frames_of, to_homes
 from nilmtk_lbm.pipeline.prior import PopulationPrior
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.solvers import get_backend
-from nilmtk_lbm.training.adaptation import adapted
+from nilmtk_lbm.storage import model_file
+from nilmtk_lbm.support import names
+from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.checks import reject_unknown
+from nilmtk_lbm.support.names import Name
+from nilmtk_lbm.support.threads import Mapper
 from nilmtk_lbm.training.fitting import fit_household
 
 if TYPE_CHECKING:

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from nilmtk_lbm.errors import DataError, ParameterError, suggest, warn
-from nilmtk_lbm.io import model_file
-from nilmtk_lbm.model import names
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.population import Population
-from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings, name_list
+from nilmtk_lbm.lbm.population import Population
+from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings
 from nilmtk_lbm.pipeline.homes import columns_of, frames_of, to_home, to_homes
+from nilmtk_lbm.storage import model_file
+from nilmtk_lbm.submeters import Home, without_dead_plugs
+from nilmtk_lbm.support import names
+from nilmtk_lbm.support.checks import name_list
+from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.training.fitting import population_of, summaries, usages
 from nilmtk_lbm.training.survey import Summary
-from nilmtk_lbm.training.usage import Home, without_dead_plugs
 
 
 class PopulationPrior:
@@ -51,7 +52,7 @@ class PopulationPrior:
 
         A building that lacks an appliance is skipped for that appliance, with a warning.
         """
-        from nilmtk_lbm.io.datasets import dataset_frames
+        from nilmtk_lbm.datasets import dataset_frames
 
         period, wanted = TrainingSettings(sample_period).sample_period, list(name_list(appliances))
         frames = dataset_frames(dataset, wanted, period, buildings=buildings, mains=False)

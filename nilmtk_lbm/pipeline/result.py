@@ -9,9 +9,9 @@ import pandas as pd
 
 from nilmtk_lbm import timeline
 from nilmtk_lbm.inference.day import DayAnswer, within
-from nilmtk_lbm.model.arrays import Array, Indices, Mask, count_starts, stretches
 from nilmtk_lbm.model.household import Household
-from nilmtk_lbm.model.names import Name
+from nilmtk_lbm.support.arrays import Array, Indices, Mask, count_starts, stretches
+from nilmtk_lbm.support.names import Name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,7 +1,7 @@
 """The NILMTK plugin. Importing it imports NILMTK, and adds the paper's metrics to the experiment API."""
 
 from nilmtk_lbm import metrics
-from nilmtk_lbm.io.datasets import import_nilmtk
+from nilmtk_lbm.datasets import import_nilmtk
 
 # The API looks a metric's name up among its own globals.
 vars(import_nilmtk("nilmtk.api")).update(

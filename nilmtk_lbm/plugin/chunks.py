@@ -10,9 +10,9 @@ import pandas as pd
 
 from nilmtk_lbm import limits, timeline
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.settings import name_list
 from nilmtk_lbm.pipeline.homes import MAINS, is_mains
+from nilmtk_lbm.support.checks import name_list
+from nilmtk_lbm.support.names import Name
 
 JOINING_GAP = pd.Timedelta(hours=1)  # the API drops missing rows, so chunks need not quite touch
 ROWS_TO_TELL_A_RATE = 10

@@ -15,12 +15,12 @@ import pandas as pd
 from nilmtk import Appliance, DataSet, MeterGroup
 from nilmtk.disaggregate import CO, FHMMExact, Mean
 
-from nilmtk_lbm import metrics
+from nilmtk_lbm import datasets, metrics
 from nilmtk_lbm.errors import DataError, LBMError, LBMWarning, ParameterError, suggest, warn
-from nilmtk_lbm.io import datasets
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings, name_list
+from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings
 from nilmtk_lbm.plugin.disaggregators import AFHMM, AFHMM_LBM, AFHMM_PR, GuidedLBM
+from nilmtk_lbm.support.checks import name_list
+from nilmtk_lbm.support.names import Name
 
 METHODS: dict[str, Callable[[], Any]] = {
     "GuidedLBM": GuidedLBM,

@@ -8,17 +8,17 @@ import pandas as pd
 from nilmtk import ElecMeter, MeterGroup
 from nilmtk.disaggregate import Disaggregator
 
-from nilmtk_lbm import timeline
+from nilmtk_lbm import datasets, timeline
 from nilmtk_lbm.errors import DataError, LBMError, ParameterError, warn
-from nilmtk_lbm.io import datasets
-from nilmtk_lbm.model import names
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.settings import TrainingSettings, name_list
+from nilmtk_lbm.model.settings import TrainingSettings
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result, on_own_index
 from nilmtk_lbm.plugin.chunks import TrainingSet, chunk_of, chunks_in, names_in
 from nilmtk_lbm.plugin.options import read_options
 from nilmtk_lbm.plugin.store import site_meters, writer
+from nilmtk_lbm.support import names
+from nilmtk_lbm.support.checks import name_list
+from nilmtk_lbm.support.names import Name
 
 
 class NotTrainedError(LBMError, RuntimeError):

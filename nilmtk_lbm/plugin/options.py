@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from nilmtk_lbm.errors import ParameterError
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.settings import Settings, TrainingSettings, flag, reject_unknown
+from nilmtk_lbm.model.settings import Settings, TrainingSettings
 from nilmtk_lbm.pipeline.model import split_parameters
+from nilmtk_lbm.support.checks import flag, reject_unknown
+from nilmtk_lbm.support.names import Name
 
 LOAD_PATH, SAVE_PATH = "pretrained-model-path", "save-model-path"
 _OWN = ("pretrained", LOAD_PATH, SAVE_PATH, "chunk_wise_training")

@@ -11,11 +11,11 @@ import pandas as pd
 from nilm_metadata import get_appliance_types
 from nilmtk import DataStore, ElecMeter, HDFDataStore, MeterGroup
 
+from nilmtk_lbm import datasets
 from nilmtk_lbm.errors import DataError, OutputError, warn
-from nilmtk_lbm.io import datasets
-from nilmtk_lbm.model import names
-from nilmtk_lbm.model.names import Name
 from nilmtk_lbm.pipeline.result import Result
+from nilmtk_lbm.support import names
+from nilmtk_lbm.support.names import Name
 
 Metadata = dict[str, Any]
 

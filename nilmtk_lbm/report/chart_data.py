@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nilmtk_lbm.model.arrays import Array, Indices
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.report.figures import Entry, run_owners
+from nilmtk_lbm.support.arrays import Array, Indices
 
 # Past either, the zoomable view holds means over several steps. A year of two-minute steps is well within.
 MOST_VALUES = 4_000_000

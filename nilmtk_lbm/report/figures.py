@@ -7,11 +7,11 @@ import pandas as pd
 
 from nilmtk_lbm.display import colours
 from nilmtk_lbm.display.densities import ENERGY, Mixture
-from nilmtk_lbm.model.arrays import Indices
 from nilmtk_lbm.model.household import Accuracy, Appliance
-from nilmtk_lbm.model.names import label
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result
+from nilmtk_lbm.support.arrays import Indices
+from nilmtk_lbm.support.names import label
 
 REST = "Everything else"
 FEWEST_DAYS_TO_COMPARE = 0.8

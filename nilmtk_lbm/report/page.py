@@ -11,12 +11,12 @@ from plotly.offline import get_plotlyjs
 
 from nilmtk_lbm import __version__
 from nilmtk_lbm.errors import DataError, ParameterError
-from nilmtk_lbm.io.results import write_together
-from nilmtk_lbm.model.settings import number
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.report.chart_data import chart_data
 from nilmtk_lbm.report.figures import Overview, entries
+from nilmtk_lbm.storage.results import write_together
+from nilmtk_lbm.support.checks import number
 
 TITLE = "Where your electricity went"
 

@@ -18,7 +18,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from nilmtk_lbm.model.arrays import Array, Mask, freeze
+from nilmtk_lbm.support.arrays import Array, Mask, freeze
 
 OPTIMAL = "optimal"
 

@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from nilmtk_lbm.model.arrays import Array
 from nilmtk_lbm.solvers.contract import OPTIMAL, ChainTerm, Point, Problem, Solution
+from nilmtk_lbm.support.arrays import Array
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "clarabel": {"max_threads": 1},

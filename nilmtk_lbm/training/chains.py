@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nilmtk_lbm.model.arrays import Array, Indices, normalised
-from nilmtk_lbm.model.chain import Chain
-from nilmtk_lbm.training.usage import Usage
+from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.submeters import Usage
+from nilmtk_lbm.support.arrays import Array, Indices, normalised
 
 PSEUDOCOUNT = 0.1
 SMALLEST_SD_WATTS = 2.0

@@ -1,20 +1,21 @@
 """Training, from homes' arrays to a `Household`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from nilmtk_lbm.errors import warn
-from nilmtk_lbm.model import names
+from nilmtk_lbm.evidence.training import train_networks
+from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Appliance, Household, Noise
-from nilmtk_lbm.model.names import Name
-from nilmtk_lbm.model.population import Population
 from nilmtk_lbm.model.settings import TrainingSettings
-from nilmtk_lbm.model.work import Mapper
+from nilmtk_lbm.submeters import Home, Usage, usage_of
+from nilmtk_lbm.support import names
+from nilmtk_lbm.support.names import Name
+from nilmtk_lbm.support.threads import Mapper
 from nilmtk_lbm.training.chains import fit_chain
-from nilmtk_lbm.training.learning import with_evidence
 from nilmtk_lbm.training.survey import Summary, merge, summarise
-from nilmtk_lbm.training.usage import Home, Usage, usage_of
 
 # The likeliest v^2 is far too small, since the unknown load's steps have much heavier tails than the
 # model's. Estimates are scaled to the tuned centre, and move it only part of the way.
@@ -66,8 +67,12 @@ def fit_household(
             population = population_of(name, days, step_hours)
         fitted.append(Appliance(name, chain, population))
     noise = _fit_noise(homes, used, fitted)
-    household = Household(settings.sample_period, tuple(fitted), noise)
-    return with_evidence(household, homes, used, settings.seed, learning) if learning else household
+    if not learning:
+        return Household(settings.sample_period, tuple(fitted), noise)
+    chains = {appliance.name: appliance.chain for appliance in fitted}
+    networks, outputs = train_networks(chains, settings.sample_period, homes, used, settings.seed, learning)
+    guided = tuple(replace(appliance, output=outputs.get(appliance.name)) for appliance in fitted)
+    return Household(settings.sample_period, guided, noise, networks=networks)
 
 
 def _fit_noise(homes: Sequence[Home], used: list[dict[Name, Usage]], fitted: list[Appliance]) -> Noise:

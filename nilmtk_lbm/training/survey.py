@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nilmtk_lbm import limits
-from nilmtk_lbm.model.arrays import Array, Indices, count_starts, normalised
-from nilmtk_lbm.model.population import Population
-from nilmtk_lbm.training.usage import Usage
+from nilmtk_lbm.lbm.population import Population
+from nilmtk_lbm.submeters import Usage
+from nilmtk_lbm.support.arrays import Array, Indices, count_starts, normalised
 
 WHOLE_DAY = 0.95  # the share of a day's steps that must be measured
 PRIOR_DAYS = 3.0  # a rare count's mean and spread lean on the trend as if it had been seen this often

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMError
-from nilmtk_lbm.io import results
+from nilmtk_lbm.storage import results
 
 WRITERS = {name: lambda file: file.write(b"new") for name in "abc"}
 

@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 from scipy.stats import norm
 
-from nilmtk_lbm.model.chain import Chain
+from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Appliance, Household, Noise
-from nilmtk_lbm.model.population import Population
 from nilmtk_lbm.solvers import Point
 
 CYCLES_VARIANCE = 0.1

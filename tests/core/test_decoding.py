@@ -8,11 +8,11 @@ import pytest
 from nilmtk_lbm import LBMWarning, Model, metrics, simulate_home
 from nilmtk_lbm.inference.edges import BUSY, NEARBY_SECONDS, QUIET_WATTS, Edges
 from nilmtk_lbm.inference.refitting import refitted
+from nilmtk_lbm.inference.run_length import RunLength
 from nilmtk_lbm.inference.runs import power
 from nilmtk_lbm.inference.smoothing import smooth
-from nilmtk_lbm.model.chain import Chain
-from nilmtk_lbm.model.population import Population
-from nilmtk_lbm.model.run_length import RunLength, mean_run_steps
+from nilmtk_lbm.lbm.chain import Chain, mean_run_steps
+from nilmtk_lbm.lbm.population import Population
 
 
 @pytest.mark.parametrize("seed", range(4))

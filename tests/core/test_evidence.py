@@ -5,13 +5,18 @@ import numpy as np
 import pytest
 
 from nilmtk_lbm import LBMError, LBMWarning, Model, metrics, simulate_home
+from nilmtk_lbm.evidence import training as learning
 from nilmtk_lbm.evidence.inputs import measures
-from nilmtk_lbm.evidence.reading import read
-from nilmtk_lbm.io.model_file import _network_name
+from nilmtk_lbm.evidence.prediction import predict
 from nilmtk_lbm.pipeline.model import PRETRAINED
-from nilmtk_lbm.training import learning
+from nilmtk_lbm.storage.model_file import _network_name
 
 FORMAT_1 = Path(__file__).parent / "format-1"
+
+
+def read(household, mains):
+    outputs, chains = zip(*((a.output, a.chain) for a in household.appliances), strict=True)
+    return predict(household.networks, outputs, chains, household.sample_period, mains)
 
 
 @pytest.fixture

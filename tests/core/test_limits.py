@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 from nilmtk_lbm import Model, limits, simulate_home
-from nilmtk_lbm.io.model_file import _network_name
 from nilmtk_lbm.pipeline.sizes import day_bytes
+from nilmtk_lbm.storage.model_file import _network_name
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's measures of memory")
 PLAIN = Path(__file__).parent / "format-1" / "plain"

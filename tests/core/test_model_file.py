@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMError, Model, PopulationPrior
-from nilmtk_lbm.io import model_file
 from nilmtk_lbm.model.settings import METHODS
+from nilmtk_lbm.storage import model_file
 
 FORMAT_1 = Path(__file__).parent / "format-1"  # as that version was first written; never to be regenerated
 DOCS = Path(__file__).parents[2] / "docs"

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import ndimage, special
 
+from nilmtk_lbm.evidence.descent import Descent, levelled
 from nilmtk_lbm.evidence.network import backward, forward, layout
 from nilmtk_lbm.evidence.product import product
-from nilmtk_lbm.training.descent import Descent, levelled
-from nilmtk_lbm.training.learning import RARITY, Loss
+from nilmtk_lbm.evidence.training import RARITY, Loss
 
 
 def singles(random, *shape):

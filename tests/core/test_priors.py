@@ -5,8 +5,8 @@ import pytest
 from core import reference
 
 from nilmtk_lbm.inference.gaps import through_gaps
-from nilmtk_lbm.model.melding import DayPrior, meld
-from nilmtk_lbm.model.population import Population
+from nilmtk_lbm.lbm.melding import DayPrior, meld
+from nilmtk_lbm.lbm.population import Population
 
 PEOPLE = Population(
     cycles=[0, 1, 2, 5],

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from nilmtk_lbm import simulate_home
+from nilmtk_lbm.evidence.synthetic.appliances import make_of
+from nilmtk_lbm.evidence.synthetic.days import Synthesiser
+from nilmtk_lbm.evidence.synthetic.distortion import warped
+from nilmtk_lbm.evidence.synthetic.phases import rendered
 from nilmtk_lbm.pipeline.homes import to_homes
-from nilmtk_lbm.training.distortion import warped
 from nilmtk_lbm.training.fitting import usages
-from nilmtk_lbm.training.makes import make_of
-from nilmtk_lbm.training.phases import rendered
-from nilmtk_lbm.training.synthesis import Synthesiser
 
 
 def scenes(frames, period=120, count=60):

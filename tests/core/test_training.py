@@ -4,7 +4,7 @@ import pytest
 from core import reference
 
 from nilmtk_lbm import LBMError, LBMWarning, Model, PopulationPrior, simulate_home
-from nilmtk_lbm.model.chain import Chain
+from nilmtk_lbm.lbm.chain import Chain
 
 
 def frame(start="2024-01-01", **columns):

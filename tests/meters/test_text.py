@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nilmtk_lbm import LBMError
-from nilmtk_lbm.io.meters import source
+from nilmtk_lbm.meters import source
 
 
 def lines_edited(edit):

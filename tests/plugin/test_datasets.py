@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nilmtk_lbm import LBMError, LBMWarning, PopulationPrior, simulate_home
-from nilmtk_lbm.io import datasets
-from nilmtk_lbm.io.datasets import dataset_frames
-from nilmtk_lbm.model import names
+from nilmtk_lbm import LBMError, LBMWarning, PopulationPrior, datasets, simulate_home
+from nilmtk_lbm.datasets import dataset_frames
+from nilmtk_lbm.support import names
 
 quiet = pytest.mark.filterwarnings("ignore::nilmtk_lbm.LBMWarning")
 

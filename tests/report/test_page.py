@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMError, Model, write_report
+from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Accuracy
-from nilmtk_lbm.model.population import Population
 from nilmtk_lbm.report import chart_data, figures
 from nilmtk_lbm.report.page import render
 

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from nilmtk_lbm.model import jit
+from nilmtk_lbm.support import jit
 
 CALLER = """
 from toy.callee import value

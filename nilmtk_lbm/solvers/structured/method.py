@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nilmtk_lbm.model.jit import kernel
 from nilmtk_lbm.solvers.structured.factor import Factor
 from nilmtk_lbm.solvers.structured.frontal import factorise
 from nilmtk_lbm.solvers.structured.newton import (
@@ -22,6 +21,7 @@ from nilmtk_lbm.solvers.structured.newton import (
 )
 from nilmtk_lbm.solvers.structured.staging import Staged
 from nilmtk_lbm.solvers.structured.sweeps import sweep_back, sweep_forward
+from nilmtk_lbm.support.jit import kernel
 
 GAP = 1e-6  # relative to max(1, |objective|)
 RESIDUAL = 1e-7

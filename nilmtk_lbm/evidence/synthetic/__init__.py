@@ -1,0 +1,1 @@
+"""Synthetic days, on which the networks are trained."""

@@ -1,1 +1,0 @@
-"""Meter files in, results out, and saved models."""

@@ -1,0 +1,151 @@
+"""From the times that a file shows to UTC, and the zone in which the home's days begin."""
+
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from nilmtk_lbm.errors import DataError
+from nilmtk_lbm.meters.options import zone_names
+from nilmtk_lbm.meters.stamps import DAY, HOUR, MINUTE, MISSING, shown
+
+# One zone for each common rule of clock changes. Where several fit a file, the first is named.
+_USUAL_ZONES = (
+    "Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York", "America/Chicago",
+    "America/Denver", "America/Los_Angeles", "America/Halifax", "America/Anchorage", "Australia/Sydney",
+    "Australia/Adelaide", "Pacific/Auckland", "America/Santiago", "America/Sao_Paulo", "America/Mexico_City",
+    "Asia/Jerusalem", "Africa/Cairo",
+)  # fmt: skip
+
+
+def index_of(utc: np.ndarray, zone: tzinfo) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex((utc * 1000).view("datetime64[ns]"), tz=UTC, name="timestamp").tz_convert(zone)
+
+
+def zone_of_offsets(wall: np.ndarray, offsets: np.ndarray) -> tuple[tzinfo, str]:
+    """A zone whose clocks show the file's own times, and a note that says so."""
+    if (offsets == offsets[0]).all():
+        if offsets[0] == 0:
+            return UTC, "The file's times are UTC, so days are UTC days; --timezone gives the home's own."
+        return timezone(timedelta(minutes=int(offsets[0]))), "Days follow the UTC offset of the file's times."
+    utc = wall - offsets.astype(np.int64) * MINUTE
+    order = np.argsort(utc, kind="stable")
+    changes = np.flatnonzero(np.diff(offsets[order]))[:200]
+    probes = order[np.concatenate([changes, changes + 1, np.linspace(0, len(utc) - 1, 200).astype(int)])]
+    names = (*_USUAL_ZONES, *zone_names().values()) if len(changes) < 200 else _USUAL_ZONES
+    for zone in map(ZoneInfo, names):
+        if np.array_equal(index_of(utc[probes], zone).tz_localize(None).as_unit("us").asi8, wall[probes]):
+            return zone, f"The file's offsets fit {zone}, so days are that zone's."
+    return UTC, "The file's offsets fit no one zone, so days are UTC days; --timezone gives the home's own."
+
+
+def zone_of_clock_changes(wall: np.ndarray, values: np.ndarray) -> tzinfo | None:
+    """A zone whose clocks change just where times without an offset skip or repeat an hour."""
+    repeats, clashes, skipped = _irregular_times(wall, values)
+    if len(repeats) + len(clashes) + len(skipped) == 0:
+        return None
+    for zone in map(ZoneInfo, _USUAL_ZONES):
+        went_back = _is_repeated(repeats, zone).any() or _is_repeated(clashes, zone).sum() > len(clashes) / 2
+        went_on = (_localize(skipped, zone, True) == MISSING).any()
+        if (went_back or went_on) and not _runs_through_skip(wall[_both_ways(wall, zone)[0] == MISSING]):
+            return zone
+    return None
+
+
+def _irregular_times(wall: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times from which the rows step back, times with two readings, and the middles of hour-long gaps."""
+    if _is_newest_first(wall):
+        wall, values = wall[::-1], values[::-1]
+    steps = np.diff(wall)
+    repeats = wall[:-1][(steps >= -HOUR) & (steps < -HOUR // 4)]
+    if np.count_nonzero(steps < 0) > min(100, len(steps) / 20):  # the rows are in no order
+        order = np.argsort(wall, kind="stable")
+        wall, values, repeats = wall[order], values[order], wall[:0]
+        steps = np.diff(wall)
+    twice = np.flatnonzero(steps == 0)
+    clashes = wall[twice[np.abs(values[twice] - values[twice + 1]) > 0]]
+    if len(clashes) > min(60_000, 0.75 * np.count_nonzero(steps)):
+        clashes = clashes[:0]
+    first = steps[:100_000][steps[:100_000] > 0]
+    usual = np.median(first) if len(first) else HOUR
+    skips = np.flatnonzero((steps > max(HOUR, 1.5 * usual)) & (steps <= HOUR + max(3 * usual, 2 * MINUTE)))
+    return repeats, clashes, wall[skips] + steps[skips] // 2
+
+
+def _is_newest_first(wall: np.ndarray) -> bool:
+    return bool(np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1]))
+
+
+def _localize(wall: np.ndarray, zone: tzinfo, summer: bool) -> np.ndarray:
+    index = pd.DatetimeIndex((wall * 1000).view("datetime64[ns]"))
+    return index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").as_unit("us").asi8
+
+
+def _runs_through_skip(absent: np.ndarray) -> bool:
+    """Whether there are more times in a skipped hour than the one at the very moment of the change."""
+    return len(np.unique(absent)) > len(np.unique(absent // DAY))
+
+
+def _is_repeated(wall: np.ndarray, zone: tzinfo) -> np.ndarray:
+    return _localize(wall, zone, True) != _localize(wall, zone, False)
+
+
+def _both_ways(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
+    """The earlier and the later instant at which a zone's clocks show each time; MISSING if they never do."""
+    quarter = 15 * MINUTE  # clocks change on a quarter of an hour, so one look-up serves each
+    days = np.arange(wall.min() // DAY - 1, wall.max() // DAY + 2) * DAY
+    at_noon = _localize(days + DAY // 2, zone, True) - (days + DAY // 2)
+    shifts = np.tile(np.repeat(at_noon, DAY // quarter), (2, 1))
+    changes = np.diff(at_noon) != 0
+    near = np.flatnonzero(np.repeat(np.append(changes, False) | np.append(False, changes), DAY // quarter))
+    grid = days[0] + near * quarter
+    instants = np.sort([_localize(grid, zone, True), _localize(grid, zone, False)], axis=0)
+    shifts[:, near] = np.where(instants == MISSING, MISSING, instants - grid)
+    index = ((wall - days[0]) // quarter).astype(np.int32)
+    early, late = shifts[0][index], shifts[1][index]
+    for times in (early, late):
+        np.add(times, wall, out=times, where=times != MISSING)
+    return early, late
+
+
+def to_utc(wall: np.ndarray, zone: tzinfo, notes: list[str]) -> np.ndarray:
+    """Local times, in the order of the file, as UTC. A time that cannot be placed is MISSING."""
+    if (fixed := zone.utcoffset(None)) is not None:
+        return wall - fixed // timedelta(microseconds=1)
+    early, late = _both_ways(wall, zone)
+    absent = np.flatnonzero(early == MISSING)
+    if _runs_through_skip(wall[absent]):
+        raise DataError(
+            f"It has readings at {shown(wall[absent[0]])}, in the hour that clocks in {zone} skipped, so its "
+            "times are not that zone's. If they are UTC, add --file-timezone UTC; for a clock that is never "
+            "changed, give its offset, such as --file-timezone +01:00."
+        )
+    if len(absent):
+        early[absent] = late[absent] = _localize(wall[absent] - HOUR, zone, True) + HOUR
+        early[early < MISSING + DAY] = MISSING
+    twice = np.flatnonzero((early != late) & (early != MISSING))
+    newest_first = _is_newest_first(wall)
+    for day in np.unique(wall[twice] // DAY):
+        rows = twice[wall[twice] // DAY == day][:: -1 if newest_first else 1]
+        second = _second_pass(wall[rows], starts_file=wall.min() == wall[rows].min(), notes=notes)
+        early[rows] = MISSING if second is None else np.where(second, late[rows], early[rows])
+    return early
+
+
+def _second_pass(wall: np.ndarray, *, starts_file: bool, notes: list[str]) -> np.ndarray | None:
+    """Which rows of a repeated hour come after the clocks went back; None if their order does not tell."""
+    steps, hour = np.diff(wall), f"The hour that the clocks repeated on {shown(wall[0])[:10]}"
+    back = np.flatnonzero(steps < 0)
+    if len(back) == 1:
+        return np.arange(len(wall)) > back[0]
+    counts = np.unique(wall, return_counts=True)[1]
+    if len(back) == 0 and counts.max() == 1:
+        if not starts_file:
+            notes.append(f"{hour} is in the file once. If the file's times are UTC, add --file-timezone UTC.")
+        return np.full(len(wall), starts_file)
+    if len(back) == 0 and counts.max() == 2:
+        notes.append(f"{hour} has each time twice; the first of each pair is taken as the earlier.")
+        return np.concatenate([[False], steps == 0])
+    notes.append(f"{hour} is left out, since the order of its rows does not tell its two passes apart.")
+    return None

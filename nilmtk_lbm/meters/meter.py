@@ -1,0 +1,80 @@
+"""The mains of one home, and an account of how it was read."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from nilmtk_lbm.meters.table import counted
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Meter:
+    """What `read_meter` found in a file.
+
+    Attributes
+    ----------
+    watts : pandas.Series
+        Mains power, named "mains", on a sorted index of unique times in the home's zone. Each time starts
+        the interval that its value covers. An unobserved time has NaN or no row. Negative readings are kept.
+    source : str
+        The path that was read.
+    columns : tuple of str
+        The columns, sensors or meters whose sum is the mains.
+    unit : str
+        The unit of the file's numbers, such as "W" or "kWh".
+    quantity : str
+        "power", "energy per interval" or "cumulative register".
+    timezone : str
+        The name of the zone of the index, in which the home's days begin.
+    span : tuple of pandas.Timestamp
+        The start of the first reading and the end of the last.
+    step : pandas.Timedelta
+        The usual time between readings.
+    gaps : pandas.IntervalIndex
+        The stretches within the span that have no readings.
+    notes : tuple of str
+        Every assumption that was made, and everything that was left out.
+    """
+
+    watts: pd.Series
+    source: str
+    columns: tuple[str, ...]
+    unit: str
+    quantity: str
+    timezone: str
+    span: tuple[pd.Timestamp, pd.Timestamp]
+    step: pd.Timedelta
+    gaps: pd.IntervalIndex
+    notes: tuple[str, ...]
+
+    def describe(self) -> list[str]:
+        """Lines of plain text that say what was read."""
+        start, end = self.span
+        gaps = "none"
+        if len(self.gaps):
+            lengths = self.gaps.length
+            longest = self.gaps.left[lengths.argmax()]
+            gaps = (
+                f"{len(lengths):,}, {_duration(lengths.sum())} in all ({lengths.sum() / (end - start):.1%}); "
+                f"the longest is {_duration(lengths.max())} from {longest:%Y-%m-%d %H:%M}"
+            )
+        return [
+            f"Column: {' + '.join(self.columns)}",
+            f"Unit: {self.unit} ({self.quantity}); mean {self.watts.mean():,.0f} W",
+            f"Time zone: {self.timezone}",
+            f"Span: {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({_duration(end - start)})",
+            f"Step: {_duration(self.step)} ({counted(int(self.watts.count()), 'reading')})",
+            f"Gaps: {gaps}",
+            *(f"Note: {note}" for note in self.notes),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"Meter from {self.source}", *self.describe()])
+
+
+def _duration(length: pd.Timedelta) -> str:
+    seconds = length.total_seconds()
+    for size, least, name in ((86_400, 2, "days"), (3600, 1, "h"), (60, 1, "min")):
+        if seconds >= least * size:
+            return f"{round(seconds / size, 1):g} {name}"
+    return f"{seconds:.3g} s"

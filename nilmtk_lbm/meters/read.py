@@ -1,0 +1,171 @@
+"""The one way in for meter files, for the commands and for Python users alike."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import tzinfo
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from nilmtk_lbm.errors import DataError, ParameterError
+from nilmtk_lbm.meters.assemble import build_home, build_meter
+from nilmtk_lbm.meters.extract import table_readings
+from nilmtk_lbm.meters.frames import parquet_table
+from nilmtk_lbm.meters.hdf5 import hdf5_readings
+from nilmtk_lbm.meters.meter import Meter
+from nilmtk_lbm.meters.options import ReadOptions
+from nilmtk_lbm.meters.series import Readings
+from nilmtk_lbm.meters.source import Source, open_source
+from nilmtk_lbm.meters.table import decoding
+from nilmtk_lbm.meters.text import text_table
+from nilmtk_lbm.meters.workbook import workbook_table
+
+
+def read_meter(
+    path: str | os.PathLike[str],
+    *,
+    column: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    timezone: str | tzinfo | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    building: int | None = None,
+    sheet: str | None = None,
+    time_column: str | None = None,
+    file_timezone: str | tzinfo | None = None,
+    cumulative: bool | None = None,
+    on_change: bool | None = None,
+    stamps: str | None = None,
+    storage_options: dict[str, Any] | None = None,
+) -> Meter:
+    """Read a home's mains from CSV or other text (also compressed), Parquet, Excel or NILMTK HDF5.
+
+    No option is needed unless the file leaves a matter in doubt; the error then names the one to give.
+
+    Parameters
+    ----------
+    path
+        A local path, or any URL that fsspec opens.
+    column
+        The column or sensor of the mains. Several are summed, as phases.
+    unit
+        "W", "kW", "Wh" or "kWh". By default the file's own, or else watts.
+    timezone
+        The home's zone, such as "Europe/London". Times without an offset are read as local to it.
+    date_order
+        "dmy", "mdy" or "ymd", for dates such as 01/02/03.
+    decimal
+        The decimal mark: "." or ",", also spelt "point" and "comma".
+    encoding
+        The encoding of a text file, such as "cp1251".
+    building
+        The building's number in a NILMTK data set.
+    sheet
+        The sheet's name in a workbook.
+    time_column
+        The column of times, where there are several.
+    file_timezone
+        The zone in which times without an offset are written, if it is not the home's; usually "UTC".
+    cumulative
+        Whether energy is a running total, rather than the amount in each interval.
+    on_change
+        Whether a row is written only when the value changes, and so holds until the next.
+    stamps
+        "start" or "end": which end of its interval each time marks.
+    storage_options
+        Passed to fsspec's file system.
+
+    Raises
+    ------
+    LBMError
+        If the file cannot be read, is ambiguous, or is past a limit.
+    """
+    options = ReadOptions.of(
+        column=column, unit=unit, timezone=timezone, date_order=date_order, decimal=decimal,
+        encoding=encoding, building=building, sheet=sheet, time_column=time_column,
+        file_timezone=file_timezone, cumulative=cumulative, on_change=on_change, stamps=stamps,
+    )  # fmt: skip
+    name = _name(path)
+    notes: list[str] = []
+    with _about(name):
+        return build_meter(_readings(name, options, storage_options, notes, whole_home=False), name, notes)
+
+
+def read_home(
+    path: str | os.PathLike[str], *, storage_options: dict[str, Any] | None = None, **options: Any
+) -> pd.DataFrame:
+    """Read a home with submeters, to train on, from CSV or other text, Parquet or Excel.
+
+    The options are those of `read_meter`; `column` names the mains.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Watts: "mains", if the file has it, and a column for each appliance, named as in the file less any
+        unit. ``attrs["notes"]`` holds the assumptions that were made.
+    """
+    checked, name = ReadOptions.of(**options), _name(path)
+    notes: list[str] = []
+    with _about(name):
+        return build_home(_readings(name, checked, storage_options, notes, whole_home=True), checked, notes)
+
+
+def _name(path: object) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise ParameterError(f"path must be a file's path or URL, not a {type(path).__name__}.")
+    return os.fsdecode(path)
+
+
+@contextmanager
+def _about(name: str) -> Iterator[None]:
+    """Put the file's name before any complaint about it."""
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):  # absurd readings become infinite, then unobserved
+            yield
+    except DataError as error:
+        raise DataError(f"{name}: {error}") from error.__cause__
+    except MemoryError:
+        raise DataError(f"{name}: There is not enough memory to read it. Split it by year.") from None
+
+
+def _readings(
+    path: str,
+    options: ReadOptions,
+    storage_options: dict[str, Any] | None,
+    notes: list[str],
+    *,
+    whole_home: bool,
+) -> Readings:
+    with open_source(path, storage_options) as source:
+        if source.kind == "text":
+            return table_readings(
+                text_table(source.chunks(), options.encoding, notes), options, notes, whole_home=whole_home
+            )
+        if source.kind == "hdf5" and whole_home:
+            raise DataError("A NILMTK data set is trained on by building: use `train` with --buildings.")
+        with _seekable(source) as file:
+            if source.kind == "hdf5":
+                return hdf5_readings(source.local_path or file.name, options, notes)
+            with decoding():
+                table = (
+                    parquet_table(file)
+                    if source.kind == "parquet"
+                    else workbook_table(file, options.sheet, notes)
+                )
+            return table_readings(table, options, notes, whole_home=whole_home)
+
+
+@contextmanager
+def _seekable(source: Source) -> Iterator[IO[bytes]]:
+    """The file itself if it can be read in any order, or else a local copy."""
+    if source.local_path or (source.stream is source.raw and source.kind != "hdf5"):
+        yield source.raw
+        return
+    with tempfile.TemporaryDirectory() as folder, open(os.path.join(folder, "copy"), "w+b") as copy:
+        copy.writelines(source.chunks())
+        copy.seek(0)
+        yield copy

@@ -1,0 +1,135 @@
+"""One pass through a table: every row's time, and the cells of the columns that are wanted."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from nilmtk_lbm.errors import DataError
+from nilmtk_lbm.meters.columns import Roles
+from nilmtk_lbm.meters.series import check_span
+from nilmtk_lbm.meters.stamps import DAY, MISSING, Stamps, close_dates, parse_stamps, shown
+from nilmtk_lbm.meters.table import TOLERATED_SHARE, Table, counted, is_text, quoted
+
+_FOOTER_ROWS = 10  # totals, means and the like, however short the table is
+
+
+@dataclass(frozen=True)
+class Rows:
+    wall: np.ndarray
+    offset: np.ndarray
+    timed: np.ndarray  # the rows that have a time
+    cells: dict[int, pa.ChunkedArray]
+
+
+@dataclass
+class _Times:
+    """The times read so far. Their text is dropped, but for the few rows that a message may quote."""
+
+    table: Table
+    parts: list[Stamps] = field(default_factory=list)
+    has_reading: list[np.ndarray] = field(default_factory=list)
+    texts: dict[int, str] = field(default_factory=dict)
+    count: int = 0
+    untimed: int = 0
+
+    def add(self, stamps: Stamps, cells: list[pa.Array], has_reading: np.ndarray) -> None:
+        known = stamps.wall != MISSING
+        lost = np.flatnonzero(~known & has_reading)
+        dates = lost[:0]
+        if stamps.open_date.any():
+            dates = np.unique(stamps.open_date * known, return_index=True)[1][:6000]
+        for row in map(int, (*lost[:1], *dates)):
+            self.texts[self.count + row] = " ".join(_text(column, row) for column in cells)
+        self.untimed += len(lost)
+        if len(lost) and self.untimed > 10_000 + TOLERATED_SHARE * (self.count + len(known)):
+            raise _untimed(self.cite(self.count + lost[0]), self.untimed)
+        closed = np.flatnonzero(known & has_reading & (stamps.open_date == 0))
+        check_span(stamps.wall[closed], lambda i: self.cite(self.count + closed[i], stamps.wall[closed[i]]))
+        self.parts.append(stamps)
+        self.has_reading.append(has_reading)
+        self.count += len(known)
+
+    def joined(self) -> Stamps:
+        parts, self.parts = self.parts, []
+        return Stamps(
+            *(np.concatenate([getattr(p, name) for p in parts]) for name in ("wall", "offset", "open_date"))
+        )
+
+    def cite(self, row: int, time: int = MISSING) -> str:
+        text = (
+            quoted(self.texts[row])
+            if row in self.texts
+            else "no real date"
+            if time == MISSING
+            else shown(time)
+        )
+        return f"The time on {self.table.place(int(row))} is {text}"
+
+
+def read_rows(
+    table: Table, roles: Roles, readings: list[int], date_order: str | None, notes: list[str]
+) -> Rows:
+    """Read the times, the given columns of readings, and the columns of sensors and units."""
+    clocks = [column.index for column in (roles.time, roles.clock) if column]
+    kept = [index for index in (*readings, roles.sensor, roles.unit) if index is not None]
+    cells: dict[int, list[pa.Array]] = {index: [] for index in kept}
+    times = _Times(table)
+    for batch in table.batches(clocks + kept):
+        for index, column in zip(kept, batch[len(clocks) :], strict=True):
+            cells[index].append(column)
+        has_reading = np.logical_or.reduce([_has_digits(cells[index][-1]) for index in readings])
+        times.add(_batch_stamps(batch, roles), batch[: len(clocks)], has_reading)
+    stamps = times.joined()
+    close_dates(stamps, date_order, times.cite, notes)
+    timed = _timed_rows(stamps.wall, times, notes)
+    return Rows(
+        stamps.wall,
+        stamps.offset,
+        timed,
+        {index: pa.chunked_array(chunks) for index, chunks in cells.items()},
+    )
+
+
+def _text(cells: pa.Array, row: int) -> str:
+    return cells.slice(row, 1).cast(pa.string())[0].as_py() or ""
+
+
+def _untimed(example: str, count: int) -> DataError:
+    return DataError(
+        f"{example}, and in {counted(count, 'row')} there is a reading but no time that can be read. "
+        "Write all the times in one form, such as 2024-01-31 18:00:00, or name their column with "
+        "--time-column."
+    )
+
+
+def _batch_stamps(batch: list[pa.Array], roles: Roles) -> Stamps:
+    stamps = parse_stamps(batch[0], roles.time.form)
+    if roles.clock:
+        clock = parse_stamps(batch[1], "clock")
+        known = (stamps.wall != MISSING) & (clock.wall != MISSING)
+        stamps.wall, stamps.offset = np.where(known, stamps.wall + clock.wall, MISSING), clock.offset
+    return stamps
+
+
+def _has_digits(cells: pa.Array) -> np.ndarray:
+    if not is_text(cells):
+        return ~cells.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
+    return pc.match_substring_regex(cells, r"\d").fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def _timed_rows(wall: np.ndarray, times: _Times, notes: list[str]) -> np.ndarray:
+    known, has_reading = wall != MISSING, np.concatenate(times.has_reading)
+    good, lost = np.flatnonzero(known & has_reading), np.flatnonzero(~known & has_reading)
+    if len(good) == 0 and len(lost) == 0:
+        raise DataError("The column of readings is empty. Choose another with --column.")
+    if len(lost):
+        footer = min(int((lost > good[-1]).sum()), _FOOTER_ROWS) if len(good) else 0
+        if len(good) == 0 or len(lost) - footer > max(2, TOLERATED_SHARE * len(good)):
+            raise _untimed(times.cite(lost[0]), len(lost))
+        notes.append(f"{times.cite(lost[0])}: {counted(len(lost), 'row')} without a time left out.")
+    seen = wall[good]
+    check_span(seen, lambda index: times.cite(good[index], seen[index]))
+    # A row without a reading marks the start of a gap, unless it is far from all the readings.
+    return np.flatnonzero(known & (wall >= seen.min() - DAY) & (wall <= seen.max() + DAY))

@@ -1,0 +1,1 @@
+"""The melded posterior of a day, summed over paths."""

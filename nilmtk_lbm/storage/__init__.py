@@ -1,0 +1,1 @@
+"""Saved models, priors and results, with their format versions."""

@@ -1,0 +1,44 @@
+"""Between a network and its JSON document, which docs/model-file.md describes."""
+
+from typing import Any
+
+import numpy as np
+
+from nilmtk_lbm import limits
+from nilmtk_lbm.errors import ModelFileError
+from nilmtk_lbm.evidence.inputs import input_count
+from nilmtk_lbm.evidence.network import NETWORK_DIGITS, Network, layout
+from nilmtk_lbm.evidence.product import LANES
+from nilmtk_lbm.storage import fields
+from nilmtk_lbm.support.checks import whole_number
+
+_MOST_LEVELS, _MOST_CHANNELS, _MOST_WEIGHT = 8, 4 * limits.MAX_APPLIANCES, 1e6
+
+
+def network_to(network: Network) -> dict[str, Any]:
+    layers = [(matrix.astype(float).round(NETWORK_DIGITS) + 0).ravel().tolist() for matrix in network.weights]
+    return {"widths": list(network.widths), "outputs": network.outputs, "layers": layers}
+
+
+def network_from(document: Any, period: int) -> Network:
+    fields.record(document, "a network", ["widths", "outputs", "layers"])
+    sizes = [*fields.items(document["widths"], "a network's widths", 1, _MOST_LEVELS), document["outputs"]]
+    *widths, outputs = sizes = [whole_number("a network's width", n, LANES, _MOST_CHANNELS) for n in sizes]
+    layers = layout(input_count(period), widths, outputs)
+    try:
+        weights = [
+            np.array(numbers, dtype=float).reshape(layer.rows, layer.columns)
+            for layer, numbers in zip(layers, document["layers"], strict=True)
+        ]
+    except (ValueError, TypeError, OverflowError):
+        weights = []
+    if (
+        not weights
+        or any(n % LANES for n in sizes)
+        or not all((abs(w) < _MOST_WEIGHT).all() for w in weights)
+    ):
+        raise ModelFileError(
+            f"a network's weights do not fit its widths, or steps of {period} s. Restore "
+            "sample_period_seconds if you changed it, or train the model again."
+        )
+    return Network(tuple(widths), tuple(matrix.astype(np.float32) for matrix in weights))

@@ -1,0 +1,1 @@
+"""What every layer needs: array types, names, argument checks, compiling and threads."""

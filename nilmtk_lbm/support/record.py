@@ -1,0 +1,56 @@
+"""A home's whole record as arrays, and what a part of the model says about it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nilmtk_lbm.support.arrays import Array, Indices
+
+COVERAGE = 0.9  # of every range
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """T steps of equal length over D whole local days, one after another. Days may have 23 or 25 hours."""
+
+    watts: Array  # (T,) mean power, negative for export, NaN in gaps
+    period: int  # the seconds in a step
+    bounds: Indices  # (D + 1,) each day's first step, then T
+    dates: Indices  # (D,) local days since 1 January 1970
+    hours: Array  # (T,) the local clock at the start of each step, from 0 to 24
+    resolution: Indices  # (D,) the seconds between each day's readings; never under `period`
+
+    @property
+    def days(self) -> list[slice]:
+        return list(map(slice, self.bounds, self.bounds[1:]))
+
+    def daily_kwh(self, watts: Array) -> Array:
+        """Each day's energy (D, ...) in `watts` (T, ...), over the steps that have a reading."""
+        seen = np.where(np.isnan(self.watts), 0, watts.T).T
+        return np.add.reduceat(seen, self.bounds[:-1], axis=0) * self.period / 3.6e6
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What L loads used over a `Record`."""
+
+    watts: Array  # (T, L) never NaN: in a gap, what is expected there
+    low: Array  # (D, L) the range of each day's kWh, over its observed steps
+    high: Array  # (D, L)
+    correlation: Array  # (L,) between the errors of two days in one home
+
+
+def total_range(kwh: Array, low: Array, high: Array, correlation: Array) -> tuple[Array, Array]:
+    """The range (L,) of a sum over days, from each day's kWh and range (D, L).
+
+    On each side, with w the days' distances from `kwh` to that end and rho the correlation, the sum's
+    distance is sqrt(rho (sum w)^2 + (1 - rho) sum w^2). A home's errors are alike from day to day, so a
+    month is hardly surer than a week.
+    """
+
+    def distance(widths: Array) -> Array:
+        widths = np.maximum(widths, 0)
+        return np.sqrt(correlation * widths.sum(axis=0) ** 2 + (1 - correlation) * (widths**2).sum(axis=0))
+
+    total = kwh.sum(axis=0)
+    return np.maximum(total - distance(kwh - low), 0), total + distance(high - kwh)
