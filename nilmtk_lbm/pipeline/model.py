@@ -1,5 +1,7 @@
 """`Model`: train on submeters, then explain any home's mains."""
 
+import hashlib
+import json
 from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
@@ -244,6 +246,22 @@ class Model:
         first, last = grid.positions(np.array([stamps.min(), stamps.max()]))
         held = grid.bounds[-2] + np.flatnonzero(~np.isnan(days[-1])).max(initial=0)
         return grid, slice(first, max(last, held) + 1), days
+
+
+def model_files(model: Model) -> dict[str, str]:
+    """The text of each file that `Model.save` writes, by name."""
+    return model_file.model_files(model._household, model._settings)
+
+
+def model_fingerprint(model: Model) -> str:
+    """A hash of all that the model has learned, whatever its settings."""
+    files = model_file.model_files(model._household, Settings())
+    return hashlib.sha256(json.dumps([files], sort_keys=True).encode()).hexdigest()[:32]
+
+
+def saved_settings(model: Model) -> dict[str, Any]:
+    """The model's parameters that can change a result."""
+    return {key: getattr(model._settings, key) for key in Settings.saved_names()}
 
 
 def _reported(household: Household, settings: Settings) -> dict[Name, Name]:
