@@ -21,6 +21,10 @@ class DataError(LBMError, ValueError):
     """Readings, or the file that holds them, cannot be used."""
 
 
+class TransientReadError(DataError):
+    """A file could not be fetched just now, as after a time-out or a lost connection. A retry may work."""
+
+
 class ModelFileError(LBMError, ValueError):
     """A model cannot be read or saved."""
 

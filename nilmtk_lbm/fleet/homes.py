@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from nilmtk_lbm.errors import DataError, warn
 from nilmtk_lbm.fleet.folder import OURS, Details, Folder, reason
 from nilmtk_lbm.meters import meter_stem
-from nilmtk_lbm.meters.table import listed
+from nilmtk_lbm.meters.messages import listed
 
 _UNSEEN = re.compile(r"(^|/)(\.|~\$|__MACOSX/|_temporary/|_[^./]*$|thumbs\.db$|desktop\.ini$)", re.I)
 _NOT_READINGS = re.compile(r"^(readme|licen[cs]e)(\.\w+)?$|\.(md|json|ya?ml|html?|pdf|png|py|ipynb)$", re.I)

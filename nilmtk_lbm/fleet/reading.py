@@ -17,7 +17,8 @@ from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.fleet.folder import Folder, Where, reason, without_password
 from nilmtk_lbm.fleet.homes import Home, find_homes, with_own_options
 from nilmtk_lbm.fleet.options import HomeOptions, options_by_home, plain_options
-from nilmtk_lbm.meters.table import check_bytes, check_rows, decoding, listed
+from nilmtk_lbm.meters.messages import listed
+from nilmtk_lbm.meters.source import check_bytes, check_rows, decoding
 
 Read = TypeVar("Read")
 

@@ -1,11 +1,14 @@
 """Meter files as people really have them; docs/meter-files.md gives the rules.
 
-A file passes through these steps, each with its own modules:
+`read` takes a file through five stages:
 
-1. bytes to a `Table`: `source`, then `text` and `layout`, `workbook`, or `frames`;
-2. a `Table` to channels in UTC: `extract`, with `columns`, `names`, `makers`, `rows`, `stamps`,
-   `numbers`, `zones` and `clock` (`hdf5` gives channels directly, under `isolation`);
-3. channels to watts: `assemble`, with `series` and `power`.
+1. `source` opens and unpacks it;
+2. `tables` finds the table in it, whatever its format;
+3. `times` reads each row's time and places it in UTC;
+4. `flows` picks the columns or sensors that make up the mains, as a `Channel` each;
+5. `watts` converts those to power, and nets them into a `Meter`.
+
+`cells` holds the parsers of dates, numbers and units that the stages share.
 """
 
 from nilmtk_lbm.meters.meter import Meter

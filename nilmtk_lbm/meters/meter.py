@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from nilmtk_lbm.meters.table import counted
+from nilmtk_lbm.meters.messages import counted
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

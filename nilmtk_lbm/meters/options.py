@@ -10,7 +10,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from nilmtk_lbm.errors import ParameterError, suggest
-from nilmtk_lbm.meters.units import UNITS, unit_named
+from nilmtk_lbm.meters.cells.units import UNITS, unit_named
 
 _ORDERS = {
     "dmy": "dmy",

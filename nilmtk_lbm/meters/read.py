@@ -11,17 +11,16 @@ import numpy as np
 import pandas as pd
 
 from nilmtk_lbm.errors import DataError, ParameterError
-from nilmtk_lbm.meters.assemble import build_home, build_meter
-from nilmtk_lbm.meters.extract import table_readings
-from nilmtk_lbm.meters.frames import parquet_table
-from nilmtk_lbm.meters.hdf5 import hdf5_readings
+from nilmtk_lbm.meters.channel import Readings
+from nilmtk_lbm.meters.flows.channels import table_readings
 from nilmtk_lbm.meters.meter import Meter
 from nilmtk_lbm.meters.options import ReadOptions
-from nilmtk_lbm.meters.series import Readings
-from nilmtk_lbm.meters.source import Source, open_source
-from nilmtk_lbm.meters.table import decoding
-from nilmtk_lbm.meters.text import text_table
-from nilmtk_lbm.meters.workbook import workbook_table
+from nilmtk_lbm.meters.source import Source, decoding, open_source
+from nilmtk_lbm.meters.tables.hdf5 import hdf5_readings
+from nilmtk_lbm.meters.tables.parquet import parquet_table
+from nilmtk_lbm.meters.tables.text import text_table
+from nilmtk_lbm.meters.tables.workbook import workbook_table
+from nilmtk_lbm.meters.watts.assemble import build_home, build_meter
 
 
 def read_meter(
@@ -127,7 +126,7 @@ def _about(name: str) -> Iterator[None]:
         with np.errstate(over="ignore", invalid="ignore"):  # absurd readings become infinite, then unobserved
             yield
     except DataError as error:
-        raise DataError(f"{name}: {error}") from error.__cause__
+        raise type(error)(f"{name}: {error}") from error.__cause__
     except MemoryError:
         raise DataError(f"{name}: There is not enough memory to read it. Split it by year.") from None
 

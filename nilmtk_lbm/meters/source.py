@@ -1,22 +1,27 @@
-"""The bytes of a meter file, wherever it is kept and however it is packed."""
+"""Stage 1: open the source, wherever it is kept and however it is packed."""
 
 import bz2
+import errno
 import gzip
 import io
 import lzma
 import os
 import re
+import socket
+import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import IO, Any
+from urllib.parse import unquote
 
 import fsspec
 import pyarrow as pa
 
-from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters.table import check_bytes, check_rows, decoding, listed
+from nilmtk_lbm import limits
+from nilmtk_lbm.errors import DataError, LBMError, TransientReadError
+from nilmtk_lbm.meters.messages import listed, printable
 
 _CHUNK = 4 * 2**20
 _WINDOW = 8  # chunks from which the size of the rest is judged
@@ -31,6 +36,12 @@ _PACKINGS: dict[bytes, Any] = {
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda raw: io.BufferedReader(pa.CompressedInputStream(raw, "zstd")),
 }
+_PASSING_CODES = {
+    *(errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.ENETDOWN, errno.ENETUNREACH),
+    *(errno.EHOSTUNREACH, socket.EAI_AGAIN),
+}
+# The clients behind fsspec (aiohttp, botocore, urllib3) each have classes of their own for a broken link.
+_PASSING_KINDS = re.compile("Timeout|Connection|Payload|IncompleteRead|Streaming|ProtocolError")
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
     b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
@@ -93,8 +104,9 @@ def meter_stem(name: str | os.PathLike[str]) -> str:
 def open_source(path: str, storage_options: dict[str, Any] | None) -> Iterator[Source]:
     """Open a file for reading. Its first bytes say what it is, whatever its name."""
     with ExitStack() as stack:
-        raw, size, local_path = _open(path, storage_options or {})
-        stack.enter_context(raw)
+        raw, local_path = _open(path, storage_options or {}, stack)
+        size = raw.seek(0, os.SEEK_END)
+        raw.seek(0)
         with decoding():
             stream, start = _unpacked(raw, stack)
         if not (start.startswith(b"\x89HDF") and stream is raw and local_path):  # read in part, where it lies
@@ -134,25 +146,101 @@ def _kind(start: bytes) -> str:
     return "workbook" if start.startswith(b"PK\x03\x04") else _FORMATS.get(start[:4], "text")
 
 
-def _open(path: str, storage_options: dict[str, Any]) -> tuple[IO[bytes], int, str | None]:
+def _open(path: str, storage_options: dict[str, Any], stack: ExitStack) -> tuple[IO[bytes], str | None]:
+    """The stored bytes, in a file that can be read in any order, and its path if it is local."""
     try:
-        path = path.removeprefix("file://")
-        if "://" not in path:
-            path = os.path.expanduser(path)
-            if os.path.exists(path) and not os.path.isfile(path):
-                raise IsADirectoryError
-            return open(path, "rb"), os.path.getsize(path), path
-        filesystem, inner = fsspec.core.url_to_fs(path, **storage_options)
-        details = filesystem.info(inner)
-        if details["type"] == "directory":
+        if path.startswith("file://"):
+            path = path.removeprefix("file://").removeprefix("localhost")
+            path = path if os.path.exists(path) else unquote(path)
+        if "://" in path:
+            return _fetch(path, storage_options, stack.enter_context(tempfile.TemporaryFile())), None
+        path = os.path.expanduser(path)
+        if os.path.exists(path) and not os.path.isfile(path):
             raise IsADirectoryError
-        return filesystem.open(inner, "rb"), details["size"] or 0, None
-    except FileNotFoundError:
-        raise DataError("There is no such file. Check the path.") from None
-    except IsADirectoryError:
-        raise DataError("It is a folder or a device, not a file. Give one meter file.") from None
+        return stack.enter_context(open(path, "rb")), path
+    except (LBMError, MemoryError):
+        raise
     except Exception as error:  # each file system has errors of its own
-        raise DataError(f"It cannot be opened: {error}") from error
+        raise _passing(error) or DataError(_why_unopened(error)) from error
+
+
+def _fetch(url: str, storage_options: dict[str, Any], copy: IO[bytes]) -> IO[bytes]:
+    """Copy a remote file whole, so that a failure to fetch it is never mistaken for damage in it."""
+    filesystem, path = fsspec.core.url_to_fs(url, **storage_options)
+    details = filesystem.info(path)
+    if details["type"] == "directory":
+        raise IsADirectoryError
+    check_bytes(size := details["size"] or 0)
+    streamed = {"block_size": 0} if url.startswith("http") else {}  # not every server gives ranges
+    with filesystem.open(path, "rb", **streamed) as remote:
+        while chunk := remote.read(_CHUNK):
+            copy.write(chunk)
+            check_bytes(copy.tell(), "is over")
+    if copy.tell() < size:
+        raise ConnectionError(f"only {copy.tell():,} of {size:,} bytes came")
+    return copy
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    for _ in range(10):
+        if error is not None:
+            yield error
+            error = error.__cause__ or error.__context__
+
+
+def _http_status(error: BaseException) -> int | None:
+    """The server's answer, which fsspec hides behind FileNotFoundError whatever it was."""
+    for cause in _causes(error):
+        reply = getattr(cause, "response", None)
+        found = [vars(cause).get(name) for name in ("status", "status_code", "code")]
+        found += [reply.get("ResponseMetadata", {}).get("HTTPStatusCode")] if isinstance(reply, dict) else []
+        if status := next((code for code in found if isinstance(code, int) and 400 <= code < 600), None):
+            return status
+    return None
+
+
+def _passing(error: BaseException) -> TransientReadError | None:
+    """The error to raise if a failure lies in the way to the file, and so may not happen again."""
+    status = _http_status(error) or 0
+    details = [f"HTTP {status}"] if status in (408, 429) or status >= 500 else []
+    for cause in _causes(error):
+        kinds = " ".join(kind.__name__ for kind in type(cause).__mro__)
+        if "Certificate" in kinds:
+            return None
+        if _PASSING_KINDS.search(kinds) or getattr(cause, "errno", None) in _PASSING_CODES:
+            details.append(_detail(cause))
+    if not details:
+        return None
+    return TransientReadError(f"It could not be fetched just now ({details[0]}). Try again.")
+
+
+def _why_unopened(error: Exception) -> str:
+    status = _http_status(error)
+    if status in (401, 403):
+        return f"The server refuses access to it (HTTP {status}). Check the link, and your right to read it."
+    if isinstance(error, IsADirectoryError):
+        return "It is a folder or a device, not a file. Give one meter file."
+    if not isinstance(error, FileNotFoundError):
+        return f"It cannot be opened: {error}"
+    if status in (404, 410) or isinstance(error.__cause__, KeyError | FileNotFoundError | None):
+        return "There is no such file. Check the path."
+    return f"It cannot be opened: {_detail(error.__cause__)}"
+
+
+def _detail(error: BaseException) -> str:
+    return printable((str(error).strip().splitlines() or [type(error).__name__])[-1])
+
+
+@contextmanager
+def decoding() -> Iterator[None]:
+    """Around another library's reading of a file. Each has errors of many kinds for damaged bytes."""
+    try:
+        yield
+    except (LBMError, MemoryError):
+        raise
+    except Exception as error:
+        damage = DataError(f"It is damaged or cut short ({_detail(error)!r}). Export or copy it again.")
+        raise _passing(error) or damage from error
 
 
 def _only_member(archive: zipfile.ZipFile) -> str:
@@ -164,3 +252,19 @@ def _only_member(archive: zipfile.ZipFile) -> str:
     if len(names) != 1:
         raise DataError(f"The archive holds {listed(names) or 'no file'}. Unpack it and give one meter file.")
     return names[0]
+
+
+def check_rows(rows: float, *, estimated: bool = False, limit: int | None = None) -> None:
+    if rows > (limit := limit or limits.MAX_ROWS):
+        raise DataError(
+            f"It has {'about ' * estimated}{rows:,.0f} rows; the limit is {limit:,}. "
+            "Split it by year, or average it to one reading every 10 seconds."
+        )
+
+
+def check_bytes(size: float, verb: str = "is") -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise DataError(
+            f"It {verb} {size / 2**30:,.1f} GiB; the limit is {limits.MAX_FILE_BYTES / 2**30:g} GiB. "
+            "Split it by year, or leave out the columns that are not needed."
+        )

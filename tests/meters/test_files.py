@@ -19,7 +19,7 @@ import tables
 
 from nilmtk_lbm import LBMError, limits, read_home, read_meter
 from nilmtk_lbm.meters import meter_stem
-from nilmtk_lbm.meters.isolation import isolated
+from nilmtk_lbm.meters.tables.isolation import isolated
 
 
 def zipped(content, names=("export/meter.csv", "__MACOSX/._meter.csv", "README.txt")):

@@ -7,10 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters.columns import Roles
-from nilmtk_lbm.meters.series import check_span
-from nilmtk_lbm.meters.stamps import DAY, MISSING, Stamps, close_dates, parse_stamps, shown
-from nilmtk_lbm.meters.table import TOLERATED_SHARE, Table, counted, is_text, quoted
+from nilmtk_lbm.meters.cells.dates import Stamps, close_dates, parse_stamps
+from nilmtk_lbm.meters.cells.shapes import TOLERATED_SHARE, is_text
+from nilmtk_lbm.meters.channel import DAY, MISSING, check_span, shown
+from nilmtk_lbm.meters.messages import counted, quoted
+from nilmtk_lbm.meters.tables.table import Table
+from nilmtk_lbm.meters.times.columns import Roles
 
 _FOOTER_ROWS = 10  # totals, means and the like, however short the table is
 

@@ -8,12 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters import units
-from nilmtk_lbm.meters.names import find_name
-from nilmtk_lbm.meters.numbers import parse_numbers
-from nilmtk_lbm.meters.stamps import DAY, MISSING, NO_OFFSET, numeric_form, parse_stamps
-from nilmtk_lbm.meters.table import Table, is_text, listed, printable
-from nilmtk_lbm.meters.units import plain
+from nilmtk_lbm.meters.cells import units
+from nilmtk_lbm.meters.cells.dates import NO_OFFSET, numeric_form, parse_stamps
+from nilmtk_lbm.meters.cells.numbers import parse_numbers
+from nilmtk_lbm.meters.cells.shapes import is_text
+from nilmtk_lbm.meters.cells.units import plain
+from nilmtk_lbm.meters.channel import DAY, MISSING
+from nilmtk_lbm.meters.flows.names import find_name
+from nilmtk_lbm.meters.messages import listed, printable
+from nilmtk_lbm.meters.tables.table import Table
 
 _TIME = re.compile(
     r"time|date|datum|zeit|fecha|heure|tijd|unix|epoch|utc|last (?:changed|updated)|\b(?:ts|t)\b"

@@ -11,10 +11,11 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters.layout import Layout, find_layout, split
-from nilmtk_lbm.meters.numbers import is_number
-from nilmtk_lbm.meters.stamps import is_date
-from nilmtk_lbm.meters.table import SAMPLE_ROWS, Table, check_columns, quoted
+from nilmtk_lbm.meters.cells.dates import is_date
+from nilmtk_lbm.meters.cells.numbers import is_number
+from nilmtk_lbm.meters.messages import quoted
+from nilmtk_lbm.meters.tables.layout import Layout, find_layout, split
+from nilmtk_lbm.meters.tables.table import SAMPLE_ROWS, Table, check_columns
 
 _LONGEST_LINE = 2**20
 _NOT_LINES = "It has a line of over a megabyte. Give a table with one reading on each row."

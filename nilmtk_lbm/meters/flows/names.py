@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from nilmtk_lbm.errors import DataError, suggest
-from nilmtk_lbm.meters import units
-from nilmtk_lbm.meters.table import listed, quoted
-from nilmtk_lbm.meters.units import plain
+from nilmtk_lbm.meters.cells import units
+from nilmtk_lbm.meters.cells.units import plain
+from nilmtk_lbm.meters.messages import listed, quoted
 
 _MAINS = re.compile(r"(?:mains?|aggregate|(?:whole )?(?:house|home)|site|total|grid|use)(?: power| load)?")
 _PHASE = re.compile(r"\b(?:l|phase ?|ph ?)([123abc])\b")

@@ -10,11 +10,11 @@ import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters.isolation import isolated
+from nilmtk_lbm.meters.channel import SECOND, Channel, Readings, check_span
+from nilmtk_lbm.meters.messages import listed, printable, quoted
 from nilmtk_lbm.meters.options import ReadOptions, zone_named
-from nilmtk_lbm.meters.series import Channel, Readings, check_span
-from nilmtk_lbm.meters.stamps import SECOND
-from nilmtk_lbm.meters.table import check_rows, listed, printable, quoted
+from nilmtk_lbm.meters.source import check_rows
+from nilmtk_lbm.meters.tables.isolation import isolated
 
 _BATCH_ROWS = 2**20
 _THINNED = 10 * SECOND  # the step to which a meter with too many rows is averaged

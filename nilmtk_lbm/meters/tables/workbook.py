@@ -9,9 +9,11 @@ from typing import IO, Any
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError, suggest
-from nilmtk_lbm.meters.layout import NoTableError
-from nilmtk_lbm.meters.table import SAMPLE_ROWS, Table, decoding, listed, quoted
-from nilmtk_lbm.meters.text import text_table
+from nilmtk_lbm.meters.messages import listed, quoted
+from nilmtk_lbm.meters.source import decoding
+from nilmtk_lbm.meters.tables.layout import NoTableError
+from nilmtk_lbm.meters.tables.table import SAMPLE_ROWS, Table
+from nilmtk_lbm.meters.tables.text import text_table
 
 _SHEET_ROWS = 2**20  # the most that Excel holds
 

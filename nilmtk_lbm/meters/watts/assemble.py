@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters import power, series, units
-from nilmtk_lbm.meters.clock import index_of
+from nilmtk_lbm.meters.cells import units
+from nilmtk_lbm.meters.channel import MINUTE, Channel, Readings, index_of
+from nilmtk_lbm.meters.flows.names import find_names, named_mains
+from nilmtk_lbm.meters.messages import counted, listed, quoted
 from nilmtk_lbm.meters.meter import Meter
-from nilmtk_lbm.meters.names import find_names, named_mains
 from nilmtk_lbm.meters.options import ReadOptions
-from nilmtk_lbm.meters.series import Channel, Readings
-from nilmtk_lbm.meters.stamps import MINUTE
-from nilmtk_lbm.meters.table import counted, listed, quoted
+from nilmtk_lbm.meters.watts import power
+from nilmtk_lbm.meters.watts.spacing import gap_threshold, in_order, usual_step
 
 
 def build_meter(readings: Readings, source: str, notes: list[str]) -> Meter:
@@ -22,9 +22,7 @@ def build_meter(readings: Readings, source: str, notes: list[str]) -> Meter:
     times, parts = power.on_one_index(powers)
     watts = _mains(parts, channels, notes)
     if readings.exported and any((channel.values > 0).any() for channel in readings.exported):
-        returned = [
-            power.to_watts(series.in_order(c, []), [], is_mains=True).watts for c in readings.exported
-        ]
+        returned = [power.to_watts(in_order(c, []), [], is_mains=True).watts for c in readings.exported]
         if all(len(part) == len(watts) for part in returned):
             watts = np.where((watts == 0) & (sum(returned) > 0), -sum(returned), watts)
     observed = np.flatnonzero(~np.isnan(watts))
@@ -32,8 +30,8 @@ def build_meter(readings: Readings, source: str, notes: list[str]) -> Meter:
         raise DataError("It has fewer than two usable readings.")
     times, watts = times[observed[0] : observed[-1] + 1], watts[observed[0] : observed[-1] + 1]
     seen = times if len(observed) == len(times) else times[~np.isnan(watts)]
-    step = series.usual_step(seen)
-    before = np.flatnonzero(np.diff(seen) > series.gap_threshold(step))
+    step = usual_step(seen)
+    before = np.flatnonzero(np.diff(seen) > gap_threshold(step))
     zone = readings.zone
     _note_assumptions(channels, powers, notes)
     _note_oddities(watts, len(before), notes)
@@ -88,7 +86,7 @@ def build_home(readings: Readings, options: ReadOptions, notes: list[str]) -> pd
 def _ordered(channel: Channel, notes: list[str]) -> Channel:
     if np.isnan(channel.values).all():
         raise DataError(f"{quoted(channel.name)} has no readings. Choose another column with --column.")
-    channel = series.in_order(channel, notes)
+    channel = in_order(channel, notes)
     if len(channel.times) < 2:
         raise DataError(
             f"{quoted(channel.name)} has readings at one time only. Check its times (--time-column)."
@@ -128,7 +126,7 @@ def _note_assumptions(channels: list[Channel], powers: list[power.Power], notes:
             notes.append(
                 "Rows come only on change, so each holds until the next and is weighted by its time."
             )
-            if (apart := series.usual_step(part.times) / MINUTE) > 5 and channel is channels[0]:
+            if (apart := usual_step(part.times) / MINUTE) > 5 and channel is channels[0]:
                 notes.append(
                     f"Rows are usually {apart:,.0f} minutes apart, which would hide any shorter use."
                 )

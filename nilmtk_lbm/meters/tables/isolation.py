@@ -15,7 +15,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from nilmtk_lbm.errors import DataError, LBMError
-from nilmtk_lbm.meters.table import decoding
+from nilmtk_lbm.meters.source import decoding
 
 Answer = TypeVar("Answer")
 

@@ -1,5 +1,7 @@
 """From the times that a file shows to UTC, and the zone in which the home's days begin."""
 
+import re
+from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -7,8 +9,12 @@ import numpy as np
 import pandas as pd
 
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters.options import zone_names
-from nilmtk_lbm.meters.stamps import DAY, HOUR, MINUTE, MISSING, shown
+from nilmtk_lbm.meters.cells.dates import NO_OFFSET
+from nilmtk_lbm.meters.channel import DAY, HOUR, MINUTE, MISSING, index_of, shown
+from nilmtk_lbm.meters.options import ReadOptions, zone_named, zone_names
+from nilmtk_lbm.meters.tables.table import Table
+from nilmtk_lbm.meters.times.columns import Roles
+from nilmtk_lbm.meters.times.rows import Rows
 
 # One zone for each common rule of clock changes. Where several fit a file, the first is named.
 _USUAL_ZONES = (
@@ -19,11 +25,76 @@ _USUAL_ZONES = (
 )  # fmt: skip
 
 
-def index_of(utc: np.ndarray, zone: tzinfo) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex((utc * 1000).view("datetime64[ns]"), tz=UTC, name="timestamp").tz_convert(zone)
+_ZONE_NAME = re.compile(
+    r"\b[A-Z][a-z]+/[A-Z][\w/-]+|(?<![a-z])(?i:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?(?![a-z])"
+)
 
 
-def zone_of_offsets(wall: np.ndarray, offsets: np.ndarray) -> tuple[tzinfo, str]:
+@dataclass(frozen=True)
+class Zones:
+    written: tzinfo  # of the times that have no offset
+    home: tzinfo
+    note: str = ""
+
+    def utc(self, rows: Rows, chosen: np.ndarray, notes: list[str]) -> np.ndarray:
+        """The times of some rows in UTC."""
+        times, offsets = rows.wall[chosen], rows.offset[chosen]
+        naive = offsets == NO_OFFSET
+        if naive.all():
+            return _to_utc(times, self.written, notes)
+        if naive.any():
+            times[naive] = _to_utc(times[naive], self.written, notes)
+            offsets[naive] = 0
+        if offsets.any():
+            times -= offsets.astype(np.int64) * MINUTE
+        return times
+
+
+def find_zones(
+    table: Table, roles: Roles, rows: Rows, chosen: np.ndarray, values: np.ndarray, options: ReadOptions
+) -> Zones:
+    """From the options, or else the header, or else the times and values of one channel's rows."""
+    stated = options.file_timezone or _stated_zone(table, roles)
+    if options.timezone:
+        return Zones(stated or options.timezone, options.timezone)
+    if stated and stated is not UTC:
+        return Zones(stated, stated, f"The file's times are in {stated}, so days are that zone's.")
+    wall, offsets = rows.wall[chosen], rows.offset[chosen]
+    naive = offsets == NO_OFFSET
+    if stated:
+        offsets[naive] = 0
+    elif naive.all():
+        if zone := _zone_of_clock_changes(wall, values):
+            note = f"The file's clock changes fit {zone}, so that zone is used; --timezone gives another."
+            return Zones(zone, zone, note)
+        note = (
+            "The file gives no time zone, so its times stand as written, labelled UTC; --timezone gives one."
+        )
+        return Zones(UTC, UTC, note)
+    elif naive.any():
+        place = table.place(int(chosen[np.argmax(naive)]))
+        raise DataError(
+            f"Some times have a UTC offset, but that on {place} has none. Give its zone with --timezone."
+        )
+    return Zones(UTC, *_zone_of_offsets(wall, offsets))
+
+
+def _stated_zone(table: Table, roles: Roles) -> tzinfo | None:
+    """A zone in the time column's type or name, as in ``Date/time UTC``, or on a title line about it."""
+    if typed := getattr(table.sample[roles.time.index].type, "tz", None):
+        return zone_named(typed)
+    header = " ".join(roles.names[column.index] for column in (roles.time, roles.clock) if column)
+    lines = re.findall(r"(?:time ?zone|zeitzone|times? (?:are )?in)\W*(.*)", table.title, re.IGNORECASE)
+    for text in (header, *lines):
+        found = [zone for name in _ZONE_NAME.findall(text) if (zone := zone_named(name))]
+        places = [zone for zone in found if "/" in str(zone)]
+        # Windows names a zone by its winter offset: "(UTC+01:00) Amsterdam, Berlin".
+        if places or (found and not re.search(r"BST|local|\) [A-Z]\w+, ", text, re.IGNORECASE)):
+            return (places or found)[0]
+    return None
+
+
+def _zone_of_offsets(wall: np.ndarray, offsets: np.ndarray) -> tuple[tzinfo, str]:
     """A zone whose clocks show the file's own times, and a note that says so."""
     if (offsets == offsets[0]).all():
         if offsets[0] == 0:
@@ -40,7 +111,7 @@ def zone_of_offsets(wall: np.ndarray, offsets: np.ndarray) -> tuple[tzinfo, str]
     return UTC, "The file's offsets fit no one zone, so days are UTC days; --timezone gives the home's own."
 
 
-def zone_of_clock_changes(wall: np.ndarray, values: np.ndarray) -> tzinfo | None:
+def _zone_of_clock_changes(wall: np.ndarray, values: np.ndarray) -> tzinfo | None:
     """A zone whose clocks change just where times without an offset skip or repeat an hour."""
     repeats, clashes, skipped = _irregular_times(wall, values)
     if len(repeats) + len(clashes) + len(skipped) == 0:
@@ -109,7 +180,7 @@ def _both_ways(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
     return early, late
 
 
-def to_utc(wall: np.ndarray, zone: tzinfo, notes: list[str]) -> np.ndarray:
+def _to_utc(wall: np.ndarray, zone: tzinfo, notes: list[str]) -> np.ndarray:
     """Local times, in the order of the file, as UTC. A time that cannot be placed is MISSING."""
     if (fixed := zone.utcoffset(None)) is not None:
         return wall - fixed // timedelta(microseconds=1)

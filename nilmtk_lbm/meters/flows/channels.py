@@ -9,17 +9,18 @@ import pyarrow.compute as pc
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters import names as naming
-from nilmtk_lbm.meters import units
-from nilmtk_lbm.meters.columns import find_roles, is_end
-from nilmtk_lbm.meters.makers import find_maker, with_known_names
-from nilmtk_lbm.meters.numbers import parse_numbers, read_numbers
+from nilmtk_lbm.meters.cells import units
+from nilmtk_lbm.meters.cells.numbers import parse_numbers
+from nilmtk_lbm.meters.channel import MISSING, Channel, Readings
+from nilmtk_lbm.meters.flows.makers import find_maker, with_known_names
+from nilmtk_lbm.meters.flows.names import choose_mains, find_names
+from nilmtk_lbm.meters.flows.values import read_numbers
+from nilmtk_lbm.meters.messages import listed, printable, quoted
 from nilmtk_lbm.meters.options import ReadOptions
-from nilmtk_lbm.meters.rows import Rows, read_rows
-from nilmtk_lbm.meters.series import Channel, Readings
-from nilmtk_lbm.meters.stamps import MISSING
-from nilmtk_lbm.meters.table import Table, listed, printable, quoted
-from nilmtk_lbm.meters.zones import find_zones
+from nilmtk_lbm.meters.tables.table import Table
+from nilmtk_lbm.meters.times.columns import find_roles, is_end
+from nilmtk_lbm.meters.times.rows import Rows, read_rows
+from nilmtk_lbm.meters.times.zones import find_zones
 
 _MOST_SENSORS = 5000
 _TITLE_UNIT = re.compile(r"(?:\bunits?|einheit|\bin)\W{1,4}(\w+)|^[^\d\n]*[(\[](\w+)[)\]]\W*$", re.I | re.M)
@@ -92,14 +93,14 @@ class _Extraction:
             )
         codes = pc.index_in(labels, sensors).to_numpy()[rows.timed]
         members = {printable(sensors[code].as_py()) or "unnamed": code for code in np.unique(codes)}
-        asked = naming.find_names(self.options.column, list(dict.fromkeys([*members, *self.names])))
+        asked = find_names(self.options.column, list(dict.fromkeys([*members, *self.names])))
         columns = tuple(name for name in asked if name not in members)
         state = [name for name in self.names if units.plain(name) in ("state", "value")]
         if len(members) == 1 and not state:
             return rows, [
                 self._group(rows, rows.timed, {name: name for name in self._choose(self.names, columns)})
             ]
-        column, *more = columns or state or naming.choose_mains(self.names, self.roles.blank, self.notes)
+        column, *more = columns or state or choose_mains(self.names, self.roles.blank, self.notes)
         if more:
             raise DataError(
                 f"It holds several meters ({listed(list(members))}), so give --column one column of readings."
@@ -113,10 +114,10 @@ class _Extraction:
 
     def _choose(self, names: list[str], asked: tuple[str, ...]) -> list[str]:
         """The columns or sensors to read. For a whole home, any mains that was asked for comes first."""
-        mains = naming.find_names(asked, names)
+        mains = find_names(asked, names)
         if not self.whole_home:
             known = [name for name in self.maker.mains if name in names]
-            return mains or known or naming.choose_mains(names, self.roles.blank, self.notes)
+            return mains or known or choose_mains(names, self.roles.blank, self.notes)
         unwanted = [
             n for n in names if n not in mains and (units.is_other_quantity(n) or units.is_bookkeeping(n))
         ]

@@ -6,10 +6,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters.numbers import is_number
-from nilmtk_lbm.meters.stamps import is_date, numeric_form
-from nilmtk_lbm.meters.table import check_columns, quoted
-from nilmtk_lbm.meters.units import unit_named
+from nilmtk_lbm.meters.cells.dates import is_date, numeric_form
+from nilmtk_lbm.meters.cells.numbers import is_number
+from nilmtk_lbm.meters.cells.units import unit_named
+from nilmtk_lbm.meters.messages import quoted
+from nilmtk_lbm.meters.tables.table import check_columns
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # where two fit, the later is more often part of a cell
 _LINES_SEARCHED = 300

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters.numbers import parse_numbers
-from nilmtk_lbm.meters.table import Table
-from nilmtk_lbm.meters.units import plain
+from nilmtk_lbm.meters.cells.numbers import parse_numbers
+from nilmtk_lbm.meters.cells.units import plain
+from nilmtk_lbm.meters.tables.table import Table
 
 _REFIT_YEARS = (1.377e9, 1.44e9)  # Unix time
 

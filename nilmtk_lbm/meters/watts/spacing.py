@@ -1,58 +1,16 @@
 """Readings in time: their order, repeats, step and gaps, and their means on a regular grid."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from datetime import tzinfo
+from dataclasses import replace
 
 import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters.stamps import DAY, HOUR, MINUTE, SECOND, shown
-from nilmtk_lbm.meters.table import counted, quoted
+from nilmtk_lbm.meters.channel import HOUR, MINUTE, SECOND, Channel, shown
+from nilmtk_lbm.meters.messages import counted, quoted
 
-_EARLIEST, _LATEST = (int(np.datetime64(year, "us").astype(np.int64)) for year in ("1969-12", "2200"))
 _GRID_STEPS = np.array([1, 2, 3, 5, 6, 10, 15, 20, 30, 60]) * SECOND
 _GRID_POINTS = 8_000_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Channel:
-    """One column's or one sensor's readings, at UTC microseconds."""
-
-    name: str
-    times: np.ndarray
-    values: np.ndarray
-    unit: str | None = None
-    unit_from: str = ""
-    on_change: bool = False
-    stamped_at_end: bool = False
-    cumulative: bool | None = None
-
-
-@dataclass(frozen=True)
-class Readings:
-    """What a file holds, before it becomes watts."""
-
-    channels: list[Channel]
-    zone: tzinfo
-    exported: list[Channel] = field(default_factory=list)  # energy returned to the grid, if it is apart
-
-
-def check_span(times: np.ndarray, cite: Callable[[int], str]) -> None:
-    """Refuse a stray time before anything is built on the span."""
-    if len(times) == 0:
-        return
-    first, last = int(times.min()), int(times.max())
-    if last - first > limits.MAX_SPAN_DAYS * DAY:
-        middle = int(np.median(times[:: len(times) // 10_000 + 1]))
-        stray = int(times.argmin() if middle - first > last - middle else times.argmax())
-        raise DataError(
-            f"{cite(stray)}: it has readings on both {shown(first)[:-9]} and {shown(last)[:-9]}, and the "
-            f"limit is {limits.MAX_SPAN_DAYS // 366} years. Correct or remove stray rows, or split the file."
-        )
-    if first < _EARLIEST or last > _LATEST:
-        raise DataError(f"{cite(0)}, but times must lie between 1970 and 2200. Correct the dates.")
 
 
 def in_order(channel: Channel, notes: list[str]) -> Channel:

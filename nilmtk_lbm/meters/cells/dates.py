@@ -9,13 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters.numbers import parse_numbers
-from nilmtk_lbm.meters.table import TOLERATED_SHARE, by_shape, is_text, unpadded
-from nilmtk_lbm.meters.units import plain
+from nilmtk_lbm.meters.cells.numbers import parse_numbers
+from nilmtk_lbm.meters.cells.shapes import TOLERATED_SHARE, by_shape, is_text, unpadded
+from nilmtk_lbm.meters.cells.units import plain
+from nilmtk_lbm.meters.channel import DAY, HOUR, MINUTE, MISSING, SECOND
 
-SECOND = 1_000_000
-MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86_400 * SECOND
-MISSING = np.iinfo(np.int64).min
 NO_OFFSET = np.iinfo(np.int16).min
 
 _MONTHS = (
@@ -272,8 +270,3 @@ def _likeliest(readings: dict[str, tuple[np.ndarray, np.ndarray]], example: str,
     if len(best) == 1:
         notes.append(f"Dates read {_ORDER_NAMES[best[0]]}, {reason}; --date-order changes that.")
     return best[0]
-
-
-def shown(time: int | np.integer) -> str:
-    """A time for a message."""
-    return str(np.datetime64(int(time), "us").astype("datetime64[s]")).replace("T", " ")

@@ -6,11 +6,18 @@ import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters import series
-from nilmtk_lbm.meters.series import Channel
-from nilmtk_lbm.meters.stamps import HOUR, MINUTE, shown
-from nilmtk_lbm.meters.table import counted, quoted
-from nilmtk_lbm.meters.units import UNITS, is_energy, speaks_of_energy, speaks_of_use
+from nilmtk_lbm.meters.cells.units import UNITS, is_energy, speaks_of_energy, speaks_of_use
+from nilmtk_lbm.meters.channel import HOUR, MINUTE, Channel, shown
+from nilmtk_lbm.meters.messages import counted, quoted
+from nilmtk_lbm.meters.watts.spacing import (
+    gap_threshold,
+    grid_for,
+    grid_step,
+    held_means,
+    local_steps,
+    longest_hold,
+    usual_step,
+)
 
 _LEAST_MEAN, _MOST_MEAN = 20.0, 30_000.0  # watts, of a whole home
 _SPIKE = 60_000.0  # watts; more than a home's supply carries
@@ -49,18 +56,18 @@ def to_watts(channel: Channel, notes: list[str], *, is_mains: bool) -> Power:
     if channel.stamped_at_end:
         return replace(power, times=times - _interval_lengths(channel))
     if channel.on_change:
-        step = series.grid_step(times)
+        step = grid_step(times)
         lengths = np.append(np.diff(times), step - times[-1] % step)
         if is_mains:
-            lengths[lengths > series.longest_hold(times)] = step
+            lengths[lengths > longest_hold(times)] = step
         return replace(power, lengths=lengths)
     return power
 
 
 def _interval_lengths(channel: Channel) -> np.ndarray:
     if channel.stamped_at_end:
-        return series.local_steps(-channel.times[::-1])[::-1]
-    return series.local_steps(channel.times)
+        return local_steps(-channel.times[::-1])[::-1]
+    return local_steps(channel.times)
 
 
 def _rises_and_falls(values: np.ndarray) -> tuple[int, int]:
@@ -70,7 +77,7 @@ def _rises_and_falls(values: np.ndarray) -> tuple[int, int]:
 
 def _is_register(times: np.ndarray, watt_hours: np.ndarray) -> bool:
     rises, falls = _rises_and_falls(watt_hours)
-    too_large = np.nanmedian(watt_hours[:1_000_000]) * HOUR / series.usual_step(times) > _MOST_MEAN
+    too_large = np.nanmedian(watt_hours[:1_000_000]) * HOUR / usual_step(times) > _MOST_MEAN
     return (rises >= 8 and falls <= rises / 8) or (bool(too_large) and rises > 2 * falls)
 
 
@@ -81,7 +88,7 @@ def _check_watts_can_be_assumed(channel: Channel) -> None:
             f"{quoted(channel.name)} keeps rising, like a meter's register, and has no unit. "
             f"{_fitting_units(channel)} If it is power after all, give --unit W."
         )
-    slow = series.usual_step(channel.times) >= 5 * MINUTE  # then watt-hours are of a size with watts
+    slow = usual_step(channel.times) >= 5 * MINUTE  # then watt-hours are of a size with watts
     if speaks_of_energy(channel.name) or (slow and speaks_of_use(channel.name)):
         raise DataError(f"{quoted(channel.name)} may be energy, but has no unit. {_fitting_units(channel)}")
 
@@ -129,11 +136,9 @@ def _from_register(channel: Channel, notes: list[str], is_mains: bool) -> Power:
     _note_resolution(rises[~broken], lengths[~broken], channel, notes)
     power = Power(times=times[:-1], watts=watts, unit=channel.unit or "Wh", quantity="cumulative register")
     if channel.on_change:
-        watts[(np.diff(rows) > 1) | (is_mains & (lengths > series.longest_hold(times)))] = np.nan
+        watts[(np.diff(rows) > 1) | (is_mains & (lengths > longest_hold(times)))] = np.nan
         return replace(power, lengths=lengths)
-    watts[
-        lengths > np.maximum(series.local_steps(times)[:-1], series.gap_threshold(series.usual_step(times)))
-    ] = np.nan
+    watts[lengths > np.maximum(local_steps(times)[:-1], gap_threshold(usual_step(times)))] = np.nan
     return power
 
 
@@ -204,21 +209,21 @@ def on_one_index(powers: list[Power]) -> tuple[np.ndarray, list[np.ndarray]]:
     lengths = [_held_lengths(power) for power in powers]
     start = min(int(power.times[0]) for power in powers)
     end = max(int(power.times[-1] + held[-1]) for power, held in zip(powers, lengths, strict=True))
-    steps = [series.grid_step(power.times) for power in powers]
+    steps = [grid_step(power.times) for power in powers]
     step = max(steps) if max(steps) <= MINUTE or min(steps) > MINUTE else MINUTE
     if (end - start) / step > 10_000_000:
         step = MINUTE
-    edges = series.grid_for(start, end, step)
+    edges = grid_for(start, end, step)
     pairs = zip(powers, lengths, strict=True)
-    return edges[:-1], [series.held_means(power.times, held, power.watts, edges) for power, held in pairs]
+    return edges[:-1], [held_means(power.times, held, power.watts, edges) for power, held in pairs]
 
 
 def _held_lengths(power: Power) -> np.ndarray:
     if power.lengths is not None:
         return power.lengths
-    step = series.usual_step(power.times)
+    step = usual_step(power.times)
     lengths = np.append(np.diff(power.times), step)
-    return np.where(lengths > series.gap_threshold(step), step, lengths)
+    return np.where(lengths > gap_threshold(step), step, lengths)
 
 
 def as_submeter(channel: Channel) -> Channel:

@@ -5,7 +5,8 @@ from typing import IO
 
 import pyarrow as pa
 
-from nilmtk_lbm.meters.table import SAMPLE_ROWS, Table, check_bytes, check_columns, check_rows, decoding
+from nilmtk_lbm.meters.source import check_bytes, check_rows, decoding
+from nilmtk_lbm.meters.tables.table import SAMPLE_ROWS, Table, check_columns
 
 _BATCH_ROWS = 2**18
 

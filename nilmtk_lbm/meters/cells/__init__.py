@@ -1,0 +1,1 @@
+"""What one cell of text says: a date, a number or a unit. Every stage uses these."""

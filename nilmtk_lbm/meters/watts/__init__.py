@@ -1,0 +1,1 @@
+"""Stage 5: convert each flow to watts, and net them."""
