@@ -2,9 +2,11 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import IO, TYPE_CHECKING, Any
+
+from nilmtk_lbm.support.progress import Tell, bar, reporting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,36 +58,11 @@ def appliance_table(frame: "pd.DataFrame", formats: Mapping[str, str] | None = N
     table(shown, formats)
 
 
-@contextmanager
-def progress(doing: str, unit: str = "", *, quiet: bool = False) -> Iterator[Callable[[int, int], None]]:
-    """A bar on standard error while a block runs, if that is a terminal. Tell it the work done and in all.
-
-    Until it is first told, it shows only that time is passing.
-    """
-    from rich import progress as bars
-
-    console = _console(stderr=True)
-    columns = (
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.TextColumn("{task.fields[count]}", markup=False),
-        bars.TimeElapsedColumn(),
-        bars.TimeRemainingColumn(),
-    )
-    hidden = quiet or not console.is_terminal
-    bar = bars.Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4
-    )
-    task = bar.add_task(_printable(doing, sys.stderr), total=None, count="")
-
-    def update(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total, count=f"{done:,}/{total:,} {unit}")
-
-    if hidden:
-        yield update
-    else:
-        with bar:
-            yield update
+def progress(doing: str, unit: str = "", *, quiet: bool = False) -> AbstractContextManager[Tell]:
+    """A bar on standard error while a block runs, if that is a terminal. Tell it the work done and in all."""
+    if quiet or not _console(stderr=True).is_terminal:
+        return reporting(False, doing, unit)
+    return bar(_printable(doing, sys.stderr), unit, transient=True)
 
 
 def _console(stderr: bool = False) -> "Console":

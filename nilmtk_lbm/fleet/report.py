@@ -2,9 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -12,11 +10,10 @@ from nilmtk_lbm.fleet.homes import Home
 from nilmtk_lbm.fleet.worker import Outcome
 from nilmtk_lbm.pipeline.prior import PopulationPrior
 from nilmtk_lbm.storage.results import as_text, csv_bytes
+from nilmtk_lbm.support.progress import Tell
 
 FAILURE_COLUMNS = ("home", "file", "cause")
 MAX_NOTES = 100  # kinds
-
-Progress = bool | Callable[[int, int], Any]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,25 +69,12 @@ class SurveyReport:
 class Tally:
     """Outcomes as they come. It keeps each failure, but of the homes that succeed only counts."""
 
-    def __init__(self, total: int, progress: Progress) -> None:
-        self._total, self._done, self._progress = total, 0, progress
+    def __init__(self, total: int, tell: Tell) -> None:
+        self._total, self._done, self._tell = total, 0, tell
         self._failures: list[tuple[str, str, str]] = []
         self._counts: Counter[str] = Counter()
         self._examples: dict[str, tuple[str, str]] = {}
-        self._bar: Any = None
-
-    def __enter__(self) -> "Tally":
-        if callable(self._progress):
-            self._progress(0, self._total)
-        elif self._progress:
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(total=self._total, desc="Homes", unit="home")
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        tell(0, total)
 
     def count(self, home: Home, outcome: Outcome) -> None:
         if outcome.cause is not None:
@@ -100,10 +84,7 @@ class Tally:
                 self._counts[kind] += 1
                 self._examples[kind] = min(self._examples.get(kind, (home.name, note)), (home.name, note))
         self._done += 1
-        if callable(self._progress):
-            self._progress(self._done, self._total)
-        elif self._bar is not None:
-            self._bar.update()
+        self._tell(self._done, self._total)
 
     def failures(self) -> pd.DataFrame:
         return pd.DataFrame(sorted(self._failures), columns=list(FAILURE_COLUMNS))

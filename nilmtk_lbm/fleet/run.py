@@ -20,7 +20,7 @@ from nilmtk_lbm.fleet.options import HomeOptions
 from nilmtk_lbm.fleet.output import Output
 from nilmtk_lbm.fleet.partitions import MAX_NAME_BYTES
 from nilmtk_lbm.fleet.reading import Input
-from nilmtk_lbm.fleet.report import FleetReport, Progress, Tally, failures_csv
+from nilmtk_lbm.fleet.report import FleetReport, Tally, failures_csv
 from nilmtk_lbm.fleet.tables import parquet_files
 from nilmtk_lbm.fleet.worker import Outcome, cause_of
 from nilmtk_lbm.meters import read_meter
@@ -29,6 +29,7 @@ from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.solvers import get_backend
 from nilmtk_lbm.support.checks import flag, reject_unknown
+from nilmtk_lbm.support.progress import Progress, reporting
 
 WRITERS = 16  # threads, which spend their time waiting for the disk or the store
 
@@ -100,7 +101,10 @@ def run_fleet(
         vanished = tuple(sorted(output.done.keys() - {home.name for home in homes}))
         for name in vanished if prune else ():
             output.remove(name)
-        with Tally(len(homes), progress) as tally, _failures_listed(output, tally):
+        with (
+            reporting(progress, "Homes", "homes") as tell,
+            _failures_listed(output, tally := Tally(len(homes), tell)),
+        ):
             written = _run(cluster, _Disaggregation(source, model, output.fingerprint), homes, output, tally)
     failures = tally.failures()
     unchanged = len(homes) - written - len(failures)

@@ -14,13 +14,14 @@ from nilmtk_lbm.fleet.folder import Where
 from nilmtk_lbm.fleet.homes import Home
 from nilmtk_lbm.fleet.options import HomeOptions
 from nilmtk_lbm.fleet.reading import Input
-from nilmtk_lbm.fleet.report import Progress, SurveyReport, Tally
+from nilmtk_lbm.fleet.report import SurveyReport, Tally
 from nilmtk_lbm.fleet.worker import Outcome, cause_of
 from nilmtk_lbm.meters import read_home
 from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings
 from nilmtk_lbm.pipeline.prior import merge_summaries, summarise_home
 from nilmtk_lbm.support.checks import name_list
 from nilmtk_lbm.support.names import Name
+from nilmtk_lbm.support.progress import Progress, reporting
 
 
 def run_survey(
@@ -64,9 +65,10 @@ def run_survey(
     faulty = [(home, Outcome(cause=home.fault)) for home in found if home.fault is not None]
     work, by_home = _Summarising(source, wanted, period), {}
     with (
-        Tally(len(found), progress) as tally,
+        reporting(progress, "Homes", "homes") as tell,
         closing(outcomes(cluster, work, tasks, uuid.uuid4().hex)) as done,
     ):
+        tally = Tally(len(found), tell)
         for home, outcome in chain(faulty, done):
             if outcome.cause is None:
                 by_home[home.name] = outcome.value

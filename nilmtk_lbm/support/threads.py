@@ -7,6 +7,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from nilmtk_lbm.support.progress import reporting
+
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
@@ -28,15 +30,11 @@ class Mapper:
     def __call__(self, work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
         threads = min(thread_count(self.n_jobs), len(items))
         answers = _threaded(work, items, threads) if threads > 1 else map(work, items)
-        if self.progress is True:
-            from tqdm.auto import tqdm
-
-            return list(tqdm(answers, total=len(items), desc=self.title, unit=self.unit))
         done = []
-        for answer in answers:
-            done.append(answer)
-            if self.progress:
-                self.progress(len(done), len(items))
+        with reporting(self.progress, self.title, f"{self.unit}s") as tell:
+            for answer in answers:
+                done.append(answer)
+                tell(len(done), len(items))
         return done
 
 
