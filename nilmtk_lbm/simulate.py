@@ -9,8 +9,8 @@ from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ParameterError
 from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.checks import whole_number
+from nilmtk_lbm.support.phases import Phases, step_means
 
-Phases = list[tuple[float, float]]  # minutes and watts
 Draw = Callable[[float, float], float]
 
 
@@ -100,10 +100,11 @@ def _fridge(draw: Draw, minutes: float) -> Phases:
 
 def _means(uses: list[tuple[float, Phases]], edges: Array) -> Array:
     """Exact mean power between the edges. A use that would overlap the one before waits for it."""
-    minutes, energy = [min([0.0, *(begin for begin, _ in uses)]) - 10], [0.0]
+    origin = now = min([0.0, *(begin for begin, _ in uses)]) - 10
+    timeline: Phases = [(0, 0)]
     for begin, phases in uses:
-        for length, watts in [(max(begin - minutes[-1], 6), 0), *phases]:
-            minutes.append(minutes[-1] + length)
-            energy.append(energy[-1] + length * watts)
-    means: Array = np.diff(np.interp(edges, minutes, energy)) / np.diff(edges)
-    return np.maximum(means, 0).round(3)
+        waited = [(max(begin - now, 6), 0.0), *phases]
+        timeline += waited
+        now += sum(minutes for minutes, _ in waited)
+    minutes, watts = np.array(timeline).T
+    return step_means(minutes, watts, edges - origin).round(3)

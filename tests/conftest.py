@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from nilmtk_lbm import Model, simulate_home
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 # A shell ignores Ctrl-C in background jobs, and so would every process that the tests start and interrupt.
@@ -62,3 +64,29 @@ def hdf5_folder(shared, nilmtk, tmp_path_factory):
         [sys.executable, shared / "data" / "make_hdf5.py", folder], check=True, capture_output=True
     )
     return folder
+
+
+@pytest.fixture(scope="session")
+def home():
+    return simulate_home(14, seed=1)
+
+
+@pytest.fixture(scope="session")
+def model(home):
+    return Model.fit([home])
+
+
+@pytest.fixture(scope="session")
+def pretrained():
+    return Model.pretrained()
+
+
+@pytest.fixture(scope="session")
+def unseen():
+    """Three later days of another home, the second with 25 hours."""
+    return simulate_home(3, seed=2, start="2024-10-26")
+
+
+@pytest.fixture
+def morning(unseen):
+    return unseen["mains"].iloc[180:420].copy()

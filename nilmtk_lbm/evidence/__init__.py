@@ -1,1 +1,1 @@
-"""Learned per-step evidence: measures of the mains, and the networks that read them."""
+"""Learned per-step evidence: features of the mains, and the networks that read them."""

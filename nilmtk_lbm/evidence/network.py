@@ -1,34 +1,50 @@
-"""A small convolutional network over a day: a U-Net with residual layers, in single precision.
+"""A small convolutional network over days: a U-Net with residual layers, in single precision.
 
 It halves the steps several times, so that the innermost layers see hours at once, then doubles them back.
 Saved networks depend on `layout`: a change needs a new model format version that keeps this one.
+Call `forward`, `backward` and `Descent.step` inside `one_blas_thread()`; a `Network` does so itself.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from nilmtk_lbm.evidence.product import Singles, product
-from nilmtk_lbm.support.jit import kernel
+from nilmtk_lbm.support.arrays import Float32
+from nilmtk_lbm.support.blas import one_blas_thread
 
-TAPS = 3
-NETWORK_DIGITS = 4  # the decimal places of a weight
+TAPS = 3  # the steps that a convolution reads: one before, its own, and one after
+NETWORK_DIGITS = 4  # the decimal places of a saved weight
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Learned evidence. For each appliance it gives two columns: the log odds that it is on at a step,
-    and its kilowatts above standby if so.
-    """
+    """A trained U-Net. With its count of inputs, `layout` gives the layers that these weights belong to."""
 
     widths: tuple[int, ...]  # the channels at each level, from the finest
-    weights: tuple[Singles, ...]  # each layer's matrix, whose last row is the bias
+    weights: tuple[Float32, ...]  # each layer's matrix, whose last row is the bias
+
+    @property
+    def inputs(self) -> int:
+        return len(self.weights[0]) - 1
 
     @property
     def outputs(self) -> int:
         return self.weights[-1].shape[1]
+
+    def __call__(self, inputs: Float32, delay: int = 0) -> Float32:
+        """The output (days, steps, outputs) for `inputs` (days, steps, inputs), of any number of steps.
+
+        Each day is read after `delay` steps of zeros, which moves where the halvings fall. A day's answer
+        does not depend on the others in the batch.
+        """
+        days, steps, count = inputs.shape
+        padded = np.zeros((days, padded_length(delay + steps, len(self.widths)), count), np.float32)
+        padded[:, delay : delay + steps] = inputs
+        with one_blas_thread():
+            _, outputs = forward(layout(count, self.widths, self.outputs), self.weights, padded)
+        return outputs[-1][:, delay : delay + steps]
 
 
 @dataclass(frozen=True)
@@ -43,6 +59,7 @@ class Layer:
 
 
 def layout(inputs: int, widths: Sequence[int], outputs: int) -> list[Layer]:
+    """The layers of a U-Net with `widths` channels at its levels. Its inputs must not be negative."""
     layers: list[Layer] = [Layer(inputs + 1, widths[0], widths[0])]
 
     def convolve(width: int, reach: int = 1) -> None:
@@ -66,91 +83,87 @@ def padded_length(steps: int, levels: int) -> int:
     return -(-steps // 2 ** (levels - 1)) * 2 ** (levels - 1)
 
 
-def forward(
-    layers: Sequence[Layer], weights: Sequence[Singles], inputs: Singles
-) -> tuple[list[Singles], list[Singles]]:
-    """What each layer gathered, and its output (days, steps, channels). Steps must halve evenly."""
-    outputs: list[Singles] = []
-    gathered, last = [], inputs
+def initial_weights(layers: Sequence[Layer], random: np.random.Generator) -> list[Float32]:
+    """Gaussian weights that keep the signal's size from layer to layer, small in the last; zero biases."""
+    weights = [np.zeros((layer.rows, layer.columns), np.float32) for layer in layers]
     for layer, matrix in zip(layers, weights, strict=True):
-        gathered.append(_gather(last, layer.reach).reshape(-1, layer.rows - 1))
-        last = product(gathered[-1], matrix[:-1])
-        _add(last, matrix[-1], None if layer.adds is None else outputs[layer.adds].reshape(last.shape))
-        outputs.append(last := last.reshape(len(inputs), -1, layer.channels))
-    return gathered, outputs
+        spread = (1.2 if layer.adds is None else 0.6) / np.sqrt(layer.rows)
+        matrix[:-1] = random.normal(0, spread, matrix[:-1].shape)
+    weights[-1] *= 0.1
+    return weights
+
+
+def rounded(weights: Sequence[Float32]) -> tuple[Float32, ...]:
+    """The weights with no more digits than a model file keeps, so that saving changes no answer."""
+    return tuple(matrix.astype(float).round(NETWORK_DIGITS).astype(np.float32) for matrix in weights)
+
+
+def forward(
+    layers: Sequence[Layer], weights: Sequence[Float32], inputs: Float32
+) -> tuple[list[Float32], list[Float32]]:
+    """Each layer's rectified input, and its output (days, steps, channels). Steps must halve evenly."""
+    rectified: list[Float32] = []
+    outputs: list[Float32] = []
+    last, days = inputs, len(inputs)
+    for layer, matrix in zip(layers, weights, strict=True):
+        own, *neighbours = _taps(layer)
+        rectified.append(read := _positive_part(last).reshape(days, -1, own[0].stop - own[0].start))
+        last = read @ matrix[own[0]]
+        last += matrix[-1]
+        for rows, sources, targets in neighbours:
+            last[:, targets] += read[:, sources] @ matrix[rows]
+        last = last.reshape(days, -1, layer.channels)
+        if layer.adds is not None:
+            last += outputs[layer.adds]
+        outputs.append(last)
+    return rectified, outputs
 
 
 def backward(
     layers: Sequence[Layer],
-    weights: Sequence[Singles],
-    gathered: Sequence[Singles],
-    outputs: Sequence[Singles],
-    slope: Singles,
-) -> list[Singles]:
-    """A loss's gradient in each layer's weights, from its `slope` in the last layer's output."""
-    slopes, gradients = {len(layers) - 1: slope}, []
-    for at in reversed(range(len(layers))):
-        layer, slope = layers[at], slopes.pop(at)
-        flat = slope.reshape(-1, layer.columns)
-        gradients.append(np.vstack([product(gathered[at].T, flat), _total(flat)]))
-        if at:
-            before = outputs[at - 1]
-            spread = product(flat, weights[at][:-1].T.copy()).reshape(*before.shape[:2], -1)
-            if layer.adds is not None:
-                slopes[layer.adds] = slope + slopes[layer.adds] if layer.adds in slopes else slope
-            if at - 1 not in slopes:
-                slopes[at - 1] = np.zeros_like(before)
-            _scatter(spread, layer.reach, before, slopes[at - 1])
-    return gradients[::-1]
+    weights: Sequence[Float32],
+    rectified: Sequence[Float32],
+    outputs: Sequence[Float32],
+    gradient: Float32,
+) -> list[Float32]:
+    """A loss's gradient in each layer's weights, from `forward`'s results and its `gradient` in the last."""
+    in_outputs, in_weights = {len(layers) - 1: gradient}, [np.empty_like(matrix) for matrix in weights]
+
+    def accumulate(number: int, part: Float32) -> None:
+        part = part.reshape(outputs[number].shape)
+        in_outputs[number] = in_outputs[number] + part if number in in_outputs else part
+
+    for number, layer in reversed(list(enumerate(layers))):
+        read = rectified[number]
+        gradient = in_outputs.pop(number).reshape(len(read), -1, layer.columns)
+        flat = gradient.reshape(-1, layer.columns)
+        in_weights[number][-1] = np.ones(len(flat), flat.dtype) @ flat
+        for rows, sources, targets in _taps(layer):
+            in_weights[number][rows] = (read[:, sources].swapaxes(1, 2) @ gradient[:, targets]).sum(axis=0)
+        if layer.adds is not None:
+            accumulate(layer.adds, gradient)
+        if number:
+            own, *neighbours = _taps(layer)
+            in_read = gradient @ weights[number][own[0]].T
+            for rows, sources, targets in neighbours:
+                in_read[:, sources] += gradient[:, targets] @ weights[number][rows].T
+            in_read *= read > 0
+            accumulate(number - 1, in_read)
+    return in_weights
 
 
-@kernel
-def _gather(values: Singles, reach: int) -> Singles:
-    """The positive part of each step's channels, and of its neighbours' if `reach`; zero past the ends."""
-    days, steps, width = values.shape
-    taps = TAPS if reach else 1
-    out = np.empty((days, steps, taps, width), values.dtype)
-    zero = values.dtype.type(0)
-    for day in range(days):
-        for t in range(steps):
-            for tap in range(taps):
-                source = t + (tap - 1) * reach
-                if 0 <= source < steps:
-                    for c in range(width):
-                        out[day, t, tap, c] = max(values[day, source, c], zero)
-                else:
-                    out[day, t, tap] = zero
-    return out
+def _taps(layer: Layer) -> Iterator[tuple[slice, slice, slice]]:
+    """For each step that a layer reads, its own first: the weights' rows, the steps read, those written."""
+    width = (layer.rows - 1) // (TAPS if layer.reach else 1)
+    if not layer.reach:
+        yield slice(0, width), slice(None), slice(None)
+        return
+    early, late = slice(None, -layer.reach), slice(layer.reach, None)
+    yield slice(width, 2 * width), slice(None), slice(None)
+    yield slice(0, width), early, late
+    yield slice(2 * width, 3 * width), late, early
 
 
-@kernel
-def _scatter(spread: Singles, reach: int, values: Singles, total: Singles) -> None:
-    """Add to `total` the slope in `values`, given that in `_gather(values, reach)`."""
-    days, steps, width = values.shape
-    taps = TAPS if reach else 1
-    parts = spread.reshape(days, steps, taps, width)
-    zero = values.dtype.type(0)
-    for day in range(days):
-        for t in range(steps):
-            for tap in range(taps):
-                reader = t - (tap - 1) * reach
-                if 0 <= reader < steps:
-                    for c in range(width):
-                        part = parts[day, reader, tap, c]
-                        total[day, t, c] += part if values[day, t, c] > zero else zero
-
-
-@kernel
-def _add(total: Singles, bias: Singles, earlier: Singles | None) -> None:
-    for row in range(len(total)):
-        for c in range(len(bias)):
-            total[row, c] += bias[c] if earlier is None else bias[c] + earlier[row, c]
-
-
-@kernel
-def _total(rows: Singles) -> Singles:
-    total = np.zeros(rows.shape[1], rows.dtype)
-    for row in range(len(rows)):
-        for c in range(len(total)):
-            total[c] += rows[row, c]
-    return total
+def _positive_part(values: Float32) -> Float32:
+    """NumPy compares with an array of zeros several times faster than with one zero."""
+    return np.maximum(values, np.zeros(values.shape[1:], values.dtype))

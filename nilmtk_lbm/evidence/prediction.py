@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from nilmtk_lbm import limits
-from nilmtk_lbm.evidence.inputs import BASE_SECONDS, encoded, measures, stride_of
-from nilmtk_lbm.evidence.network import Network, forward, layout, padded_length
-from nilmtk_lbm.evidence.product import Singles
+from nilmtk_lbm.evidence.inputs import BASE_SECONDS, encoded, features, stride_of
+from nilmtk_lbm.evidence.network import Network
 from nilmtk_lbm.lbm.chain import Chain, mean_run_steps
 from nilmtk_lbm.support.arrays import Array
 
@@ -42,29 +41,28 @@ def predict(
     found: list[Evidence | None] = [None] * len(chains)
     if all(output is None for output in outputs):
         return found
-    inputs = encoded(measures(mains, period))
-    answers = [_answer(n, inputs, stride_of(period), delay) for n in networks for delay in DELAYS]
-    answer = np.nan_to_num(answers).mean(axis=0, dtype=float)
+    log_odds, watts_if_on = read_days(networks, period, mains[None])
     for i, (output, chain) in enumerate(zip(outputs, chains, strict=True)):
         if output is not None and chain.size > 1:
-            odds, kilowatts = answer[:, 2 * output : 2 * output + 2].T
-            on, watts = expit(odds), np.clip(1000 * kilowatts, 0, limits.MAX_WATTS)
+            on, watts = expit(log_odds[0, :, output]), watts_if_on[0, :, output]
             cost = _weight(chain, period) * _state_cost(chain, on, watts) * ~np.isnan(mains)[:, None]
             found[i] = Evidence(on, watts, cost)
     return found
 
 
-def _answer(network: Network, inputs: Singles, stride: int, delay: int) -> Singles:
-    """The network's columns at each step: (T, outputs). It reads each interleaved series on its own."""
-    steps, count = inputs.shape
-    length = padded_length(delay - (-steps // stride), len(network.widths))
-    day = slice(delay * stride, delay * stride + steps)
-    padded = np.zeros((length * stride, count), np.float32)
-    padded[day] = inputs
-    layers = layout(count, network.widths, network.outputs)
-    series = (padded[None, first::stride].copy() for first in range(stride))
-    found = [forward(layers, network.weights, one)[1][-1][0] for one in series]
-    return np.stack(found, axis=1).reshape(-1, network.outputs)[day]
+def read_days(networks: Sequence[Network], period: int, mains: Array) -> tuple[Array, Array]:
+    """The log odds that each appliance is on, and its watts above standby if so: both (days, T, pairs).
+
+    `mains` is (days, T), in watts; each day needs a reading. Fine readings are read as interleaved series.
+    """
+    (days, steps), stride = mains.shape, stride_of(period)
+    inputs = encoded(np.stack([features(day, period) for day in mains]))
+    padded = np.pad(inputs, [(0, 0), (0, -steps % stride), (0, 0)])
+    series = np.concatenate([padded[:, first::stride] for first in range(stride)])
+    answers = [network(series, delay) for network in networks for delay in DELAYS]
+    mean = np.nan_to_num(sum(answers) / len(answers)).astype(float)
+    answer = np.stack(np.split(mean, stride), axis=2).reshape(days, -1, mean.shape[-1])[:, :steps]
+    return answer[..., 0::2], np.clip(1000 * answer[..., 1::2], 0, limits.MAX_WATTS)
 
 
 def _weight(chain: Chain, period: int) -> float:

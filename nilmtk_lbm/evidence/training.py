@@ -8,12 +8,21 @@ from scipy.special import expit, logit
 
 from nilmtk_lbm.errors import warn
 from nilmtk_lbm.evidence.descent import Descent
-from nilmtk_lbm.evidence.inputs import encoded, input_count, measures, stride_of
-from nilmtk_lbm.evidence.network import NETWORK_DIGITS, Network, backward, forward, layout, padded_length
-from nilmtk_lbm.evidence.product import LANES, Singles
+from nilmtk_lbm.evidence.inputs import encoded, features, input_count, stride_of
+from nilmtk_lbm.evidence.network import (
+    Network,
+    backward,
+    forward,
+    initial_weights,
+    layout,
+    padded_length,
+    rounded,
+)
 from nilmtk_lbm.evidence.synthetic.days import Synthesiser
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.submeters import Home, Usage
+from nilmtk_lbm.support.arrays import Float32
+from nilmtk_lbm.support.blas import one_blas_thread
 from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.support.threads import Mapper
 
@@ -21,7 +30,7 @@ NETWORKS = 2  # whose answers are averaged
 WIDTHS = (16, 32, 32, 48, 48)  # for up to eight appliances
 STEPS_PER_REAL_DAY, FEWEST_STEPS, MOST_STEPS = 200, 600, 5100
 BATCH = 4  # series in each step of descent
-READINGS = 3  # how often a network reads each series
+EPOCHS = 3  # how often a network reads each series
 MOST_SERIES_PER_DAY = 4  # of the interleaved ones that fine readings give
 MOST_TRUTHS = 250_000_000
 FEWEST_ON = 20
@@ -33,7 +42,7 @@ ROUNDS = 60  # between which progress is shown, and Ctrl-C is heard
 class _Examples:
     """Series of a day each, with a step every two minutes or so."""
 
-    measured: Singles  # (N, T, M)
+    features: Float32  # (N, T, M)
     kilowatts: np.ndarray  # (N, T, I) above standby, in half precision; 0 if off, NaN if not known
 
 
@@ -52,7 +61,7 @@ def train_networks(
     days = sum(len(home.mains) for home in homes)
     steps = min(max(STEPS_PER_REAL_DAY * days, FEWEST_STEPS), MOST_STEPS) // ROUNDS * ROUNDS
     synthesiser = Synthesiser(homes, used, period, seed)
-    examples = _examples(synthesiser, switching, int(steps * BATCH / READINGS), period)
+    examples = _examples(synthesiser, switching, int(steps * BATCH / EPOCHS), period, mapper)
     outputs: dict[Name, int] = {}
     for i, name in enumerate(switching):
         kilowatts = examples.kilowatts[..., i]
@@ -63,30 +72,35 @@ def train_networks(
     if not outputs:
         return (), {}
     loss = Loss.of(examples.kilowatts)
-    pupils = [_Pupil(examples, loss, period, steps, [seed, n]) for n in range(NETWORKS)]
+    trainers = [_Trainer(examples, loss, period, steps, [seed, n]) for n in range(NETWORKS)]
     side_by_side = replace(mapper, progress=False)
-    replace(mapper, n_jobs=1)(lambda _: side_by_side(_Pupil.study, pupils), range(ROUNDS))
-    return tuple(pupil.network() for pupil in pupils), outputs
+    with one_blas_thread():
+        replace(mapper, n_jobs=1)(lambda _: side_by_side(_Trainer.run_round, trainers), range(ROUNDS))
+    return tuple(trainer.network() for trainer in trainers), outputs
 
 
 def _examples(
-    synthesiser: Synthesiser, appliances: Mapping[Name, Chain], count: int, period: int
+    synthesiser: Synthesiser, appliances: Mapping[Name, Chain], count: int, period: int, mapper: Mapper
 ) -> _Examples:
     stride = stride_of(period)
     length = padded_length(-(-86400 // period // stride), len(WIDTHS))
     count = min(count, MOST_TRUTHS // length // len(appliances))
-    measured = np.zeros((count, length, measures(np.zeros(1), period).shape[1]), np.float32)
+    measured = np.zeros((count, length, features(np.zeros(1), period).shape[1]), np.float32)
     kilowatts = np.full((count, length, len(appliances)), np.nan, np.float16)
     firsts = range(0, stride, -(-stride // MOST_SERIES_PER_DAY))
-    for begin in range(0, count, len(firsts)):
-        scene = synthesiser.scene()
-        table = measures(scene.mains, period)
-        truth = np.column_stack([scene.truth.get(name, np.nan * scene.mains) for name in appliances])
+
+    def add_day(begin: int) -> None:
+        day = synthesiser.day()
+        table = features(day.mains, period)
+        truth = np.column_stack([day.truth.get(name, np.nan * day.mains) for name in appliances])
         truth = np.where(truth <= [c.on_watts for c in appliances.values()], 0, np.minimum(truth / 1000, 6e4))
-        truth[np.isnan(scene.mains)] = np.nan
+        truth[np.isnan(day.mains)] = np.nan
         for series, first in zip(range(begin, count), firsts, strict=False):
             kept = np.arange(first, len(table), stride)[:length]
             measured[series, : len(kept)], kilowatts[series, : len(kept)] = table[kept], truth[kept]
+
+    making = replace(mapper, n_jobs=1, progress=mapper.progress is True, title="Making days", unit="day")
+    making(add_day, range(0, count, len(firsts)))
     return _Examples(measured, kilowatts)
 
 
@@ -96,8 +110,8 @@ class Loss:
     the squared error of its expected power. Powers are in units of the appliance's own.
     """
 
-    share: Singles  # (I,) of the time that it is on
-    unit: Singles  # (I,) its root mean square kilowatts when on
+    share: Float32  # (I,) of the time that it is on
+    unit: Float32  # (I,) its root mean square kilowatts when on
 
     @classmethod
     def of(cls, kilowatts: np.ndarray) -> "Loss":
@@ -109,49 +123,44 @@ class Loss:
             unit[i] = np.sqrt(np.mean(running**2)) if len(running) else 1
         return cls(share, unit)
 
-    def slope(self, answer: Singles, kilowatts: Singles) -> Singles:
-        """Of the mean loss, in the network's last layer: log odds and power by turns, then spare columns."""
-        used = 2 * len(self.unit)
+    def gradient(self, answer: Float32, kilowatts: Float32) -> Float32:
+        """Of the mean loss, in the network's answer (N, T, 2 I), which holds log odds and power by turns."""
         known = np.isfinite(kilowatts)
         weight = known * (self.share**-RARITY / kilowatts.size)
         truth = np.where(known, kilowatts / self.unit, 0)
-        on, chance, power = truth > 0, expit(answer[..., :used:2]), answer[..., 1:used:2]
+        on, chance, power = truth > 0, expit(answer[..., 0::2]), answer[..., 1::2]
         miss = 2 * (chance * power - truth) * chance
-        slope = np.zeros_like(answer)
-        slope[..., :used:2] = weight * (chance - on + miss * power * (1 - chance))
-        slope[..., 1:used:2] = weight * (on * np.clip(2 * (power - truth), -1, 1) + miss)
-        return slope
+        gradient = np.zeros_like(answer)
+        gradient[..., 0::2] = weight * (chance - on + miss * power * (1 - chance))
+        gradient[..., 1::2] = weight * (on * np.clip(2 * (power - truth), -1, 1) + miss)
+        return gradient
 
 
-class _Pupil:
+class _Trainer:
     """One network in training. It shares nothing that changes, so threads do not affect the result."""
 
     def __init__(self, examples: _Examples, loss: Loss, period: int, steps: int, seed: list[int]) -> None:
         self._examples, self._loss, self._steps = examples, loss, steps
         self._random = random = np.random.default_rng(seed)
-        used = 2 * len(loss.unit)
-        outputs = -(-used // LANES) * LANES
+        outputs = 2 * len(loss.unit)
         self._widths = tuple(max(width, min(outputs, WIDTHS[-1])) for width in WIDTHS)
         self._layers = layout(input_count(period), self._widths, outputs)
-        self._weights = [np.zeros((layer.rows, layer.columns), np.float32) for layer in self._layers]
-        for layer, matrix in zip(self._layers, self._weights, strict=True):
-            spread = (1.2 if layer.adds is None else 0.6) / np.sqrt(layer.rows)
-            matrix[:-1] = random.normal(0, spread, matrix[:-1].shape)
-        last = self._weights[-1]
-        last *= 0.1 * (np.arange(outputs) < used)
-        last[-1, :used:2], last[-1, 1:used:2] = logit(loss.share), 0.7
+        self._weights = initial_weights(self._layers, random)
+        self._weights[-1][-1, 0::2], self._weights[-1][-1, 1::2] = logit(loss.share), 0.7
         self._descent = Descent(self._weights, steps)
 
-    def study(self) -> None:
+    def run_round(self) -> None:
         """One round's share of the steps."""
         for _ in range(self._steps // ROUNDS):
-            chosen = self._random.integers(len(self._examples.measured), size=BATCH)
-            gathered, outputs = forward(self._layers, self._weights, encoded(self._examples.measured[chosen]))
-            slope = self._loss.slope(outputs[-1], self._examples.kilowatts[chosen].astype(np.float32))
-            self._descent.step(backward(self._layers, self._weights, gathered, outputs, slope))
+            chosen = self._random.integers(len(self._examples.features), size=BATCH)
+            rectified, outputs = forward(
+                self._layers, self._weights, encoded(self._examples.features[chosen])
+            )
+            gradient = self._loss.gradient(outputs[-1], self._examples.kilowatts[chosen].astype(np.float32))
+            self._descent.step(backward(self._layers, self._weights, rectified, outputs, gradient))
 
     def network(self) -> Network:
-        """With its powers in kilowatts, and no more digits than a model file keeps."""
-        weights = [matrix.astype(float) for matrix in self._weights]
-        weights[-1][:, 1 : 2 * len(self._loss.unit) : 2] *= self._loss.unit
-        return Network(self._widths, tuple(w.round(NETWORK_DIGITS).astype(np.float32) for w in weights))
+        """The network as trained so far, with its powers in kilowatts."""
+        weights = [matrix.copy() for matrix in self._weights]
+        weights[-1][:, 1::2] *= self._loss.unit
+        return Network(self._widths, rounded(weights))

@@ -8,7 +8,6 @@ from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ModelFileError
 from nilmtk_lbm.evidence.inputs import input_count
 from nilmtk_lbm.evidence.network import NETWORK_DIGITS, Network, layout
-from nilmtk_lbm.evidence.product import LANES
 from nilmtk_lbm.storage import fields
 from nilmtk_lbm.support.checks import whole_number
 
@@ -23,7 +22,7 @@ def network_to(network: Network) -> dict[str, Any]:
 def network_from(document: Any, period: int) -> Network:
     fields.record(document, "a network", ["widths", "outputs", "layers"])
     sizes = [*fields.items(document["widths"], "a network's widths", 1, _MOST_LEVELS), document["outputs"]]
-    *widths, outputs = sizes = [whole_number("a network's width", n, LANES, _MOST_CHANNELS) for n in sizes]
+    *widths, outputs = [whole_number("a network's width", n, 1, _MOST_CHANNELS) for n in sizes]
     layers = layout(input_count(period), widths, outputs)
     try:
         weights = [
@@ -32,11 +31,7 @@ def network_from(document: Any, period: int) -> Network:
         ]
     except (ValueError, TypeError, OverflowError):
         weights = []
-    if (
-        not weights
-        or any(n % LANES for n in sizes)
-        or not all((abs(w) < _MOST_WEIGHT).all() for w in weights)
-    ):
+    if not weights or not all((abs(w) < _MOST_WEIGHT).all() for w in weights):
         raise ModelFileError(
             f"a network's weights do not fit its widths, or steps of {period} s. Restore "
             "sample_period_seconds if you changed it, or train the model again."

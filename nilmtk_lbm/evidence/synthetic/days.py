@@ -1,6 +1,6 @@
 """New days made from the training homes' parts, so that evidence learns from more homes than it was given.
 
-A day is one home's unexplained load, appliance runs from any home or of made-up makes, and made-up loads
+A day is one home's unexplained load, appliance runs from any home or simulated, and simulated loads
 that belong to no appliance. Homes without mains give runs like any other.
 """
 
@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from nilmtk_lbm.evidence.synthetic.appliances import Make, make_of
-from nilmtk_lbm.evidence.synthetic.distortion import reshaped, warped
-from nilmtk_lbm.evidence.synthetic.other_loads import strangers
-from nilmtk_lbm.evidence.synthetic.phases import rendered
+from nilmtk_lbm.evidence.synthetic.appliances import Simulator, simulator_of
+from nilmtk_lbm.evidence.synthetic.distortion import stretched, with_varied_phases
+from nilmtk_lbm.evidence.synthetic.draws import readings
+from nilmtk_lbm.evidence.synthetic.other_loads import other_loads
 from nilmtk_lbm.lbm.chain import CYCLING_SHARE
 from nilmtk_lbm.submeters import Home, Usage
 from nilmtk_lbm.support.arrays import Array, bridged, stretches
@@ -31,7 +31,7 @@ BUSY_TIMES, BUSY_SECONDS, BUSY_SHARE = 3, 3000, 0.6  # people use appliances tog
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class LabelledDay:
     """A day of mains, and each appliance's watts above standby; NaN or absent where that is not known."""
 
     mains: Array
@@ -45,7 +45,7 @@ class _Source:
     pieces: list[Array]  # runs, or whole days for an appliance that cycles
     rate: float  # runs a day; 0 if the pieces are days
     gain: float  # how much the mains rises for each watt on the submeter
-    make: Make | None  # for made-up runs of its type, if it is like them
+    simulator: Simulator | None  # for simulated runs of its type, if it is like them
     full_watts: float
 
 
@@ -55,20 +55,20 @@ class Synthesiser:
     ) -> None:
         self._period, self._steps = period, 86400 // period
         self._random = np.random.default_rng(seed)
-        self._real: list[list[tuple[Scene, Array]]] = []  # each home's days, and their unexplained load
+        self._real: list[list[tuple[LabelledDay, Array]]] = []  # each home's days, and their unexplained load
         sources: dict[Name, list[_Source]] = {}
         for home, usage in zip(homes, used, strict=True):
             usage = dict(sorted(usage.items(), key=lambda item: repr(item[0])))
             gains = {name: _gain(home.mains, appliance.days) for name, appliance in usage.items()}
-            if days := [(scene, _unexplained(scene, gains)) for scene in _scenes(home, usage)]:
+            if days := [(day, _unexplained(day, gains)) for day in _real_days(home, usage)]:
                 self._real.append(days)
             for name, appliance in usage.items():
-                if source := self._source(appliance, gains[name], make_of(name)):
+                if source := self._source(appliance, gains[name], simulator_of(name)):
                     sources.setdefault(name, []).append(source)
         self._sources = sources
         self._busy = np.zeros(BUSY_TIMES)
 
-    def scene(self) -> Scene:
+    def day(self) -> LabelledDay:
         random = self._random
         self._busy = random.uniform(0, 86400, BUSY_TIMES)
         if self._real and random.random() >= BARE_DAYS:
@@ -80,11 +80,11 @@ class Synthesiser:
             known = [name for name, load in real.truth.items() if np.isfinite(load).mean() > 0.9]
             rest = np.roll(np.resize(rest, self._steps), random.integers(self._steps))
             rest = rest[:: -1 if random.random() < 0.3 else 1] * np.exp(random.normal(0, REST_SPREAD))
-            mains = rest + strangers(random.exponential(), self._period, self._when, random)
+            mains = rest + other_loads(random.exponential(), self._period, self._when, random)
         else:
             known = list(self._sources)
             standby = random.uniform(30, 400) + random.normal(0, random.uniform(0.5, 6), self._steps)
-            mains = standby + strangers(2 * random.exponential(), self._period, self._when, random)
+            mains = standby + other_loads(2 * random.exponential(), self._period, self._when, random)
         truth = {}
         for name in known:
             if sources := self._sources.get(name):
@@ -92,7 +92,7 @@ class Synthesiser:
                 rate = sum(other.rate for other in sources) / len(sources)
                 truth[name] = self._load(source, max(rate, min(MOST_BOOST * rate, BOOSTED_RATE)))
                 mains = mains + source.gain * truth[name]
-        return Scene(np.maximum(mains, 0), truth)
+        return LabelledDay(np.maximum(mains, 0), truth)
 
     def _when(self) -> int:
         """A step for a run to start at."""
@@ -105,7 +105,7 @@ class Synthesiser:
         weights = np.array(sizes) ** DRAWING_POWER
         return int(self._random.choice(len(sizes), p=weights / weights.sum()))
 
-    def _source(self, usage: Usage, gain: float, make: Make | None) -> _Source | None:
+    def _source(self, usage: Usage, gain: float, simulator: Simulator | None) -> _Source | None:
         on = sum(int((day > 0).sum()) for day in usage.days)
         if not on:
             return None
@@ -115,7 +115,7 @@ class Synthesiser:
             running = np.concatenate(days)
             watts = float(np.median(running[running > 0]))
             days = [day for day in days if len(day) > longest / 2]
-            return _Source(days, 0, gain, _if_like(make, watts, cycles=True), watts)
+            return _Source(days, 0, gain, _if_like(simulator, watts, cycles=True), watts)
         runs = []
         for day in map(np.nan_to_num, usage.days):
             start, end = stretches(day > 0)
@@ -127,14 +127,14 @@ class Synthesiser:
                 ]
         watts = float(np.quantile([run.max() for run in runs], 0.9))
         rate = len(runs) * self._steps / usage.steps
-        return _Source(runs, rate, gain, _if_like(make, watts, cycles=False), watts)
+        return _Source(runs, rate, gain, _if_like(simulator, watts, cycles=False), watts)
 
     def _load(self, source: _Source, rate: float) -> Array:
-        """A day of the appliance: as it was, or as another make of it might be."""
-        random, make = self._random, source.make
-        if make and random.random() < make.share:
-            watts = source.full_watts * np.exp(random.normal(0, make.spread))
-            draw = partial(self._made_up, make, watts)
+        """A day of the appliance: as it was, or as another model of it might be."""
+        random, simulator = self._random, source.simulator
+        if simulator and random.random() < simulator.share:
+            watts = source.full_watts * np.exp(random.normal(0, simulator.spread))
+            draw = partial(self._simulated, simulator, watts)
         else:
             unlike = random.random() >= UNCHANGED
             scale = np.exp(unlike * POWER_SPREAD * np.clip(random.standard_t(5), -4, 4))
@@ -150,33 +150,37 @@ class Synthesiser:
                 load[at] = run
         return load
 
-    def _made_up(self, make: Make, watts: float) -> Array:
-        return rendered(make.phases(watts, self._random), self._period, self._random)
+    def _simulated(self, simulator: Simulator, watts: float) -> Array:
+        return readings(simulator.phases(watts, self._random), self._period, self._random)
 
     def _metered(self, source: _Source, unlike: bool, scale: float) -> Array:
         random = self._random
         piece = source.pieces[random.integers(len(source.pieces))]
         if source.rate:
-            piece = np.pad(reshaped(piece, self._period, random) if unlike else piece, 1)
+            piece = np.pad(with_varied_phases(piece, self._period, random) if unlike else piece, 1)
         spread = unlike * TIME_SPREAD * (1 if source.rate else 1.5)
-        return scale * warped(piece, np.exp(random.normal(0, spread)), random.random())
+        return scale * stretched(piece, np.exp(random.normal(0, spread)), random.random())
 
 
-def _if_like(make: Make | None, watts: float, cycles: bool) -> Make | None:
-    return make if make and make.cycles == cycles and make.watts[0] <= watts <= make.watts[1] else None
+def _if_like(simulator: Simulator | None, watts: float, cycles: bool) -> Simulator | None:
+    return (
+        simulator
+        if simulator and simulator.cycles == cycles and simulator.watts[0] <= watts <= simulator.watts[1]
+        else None
+    )
 
 
-def _scenes(home: Home, usage: Mapping[Name, Usage]) -> list[Scene]:
+def _real_days(home: Home, usage: Mapping[Name, Usage]) -> list[LabelledDay]:
     """The home's days as they were, where it has mains for a good part of them."""
-    scenes = []
+    days = []
     for d, mains in enumerate(home.mains):
         present = np.flatnonzero(np.isfinite(mains))
         if len(present) > len(mains) / 4:
             span = slice(present[0], present[-1] + 1)
-            scenes.append(
-                Scene(mains[span], {name: appliance.days[d][span] for name, appliance in usage.items()})
+            days.append(
+                LabelledDay(mains[span], {name: appliance.days[d][span] for name, appliance in usage.items()})
             )
-    return scenes
+    return days
 
 
 def _gain(mains: Sequence[Array], appliance: Sequence[Array]) -> float:
@@ -190,12 +194,12 @@ def _gain(mains: Sequence[Array], appliance: Sequence[Array]) -> float:
     return float(np.clip(np.median(whole[large] / own[large]), 0.5, 1.6))
 
 
-def _unexplained(scene: Scene, gains: Mapping[Name, float]) -> Array:
+def _unexplained(day: LabelledDay, gains: Mapping[Name, float]) -> Array:
     """Mains without the appliances. Taking a big one out leaves its outline, which is bridged over."""
     removed = sum(
-        (gains[name] * np.nan_to_num(load) for name, load in scene.truth.items()), 0 * bridged(scene.mains)
+        (gains[name] * np.nan_to_num(load) for name, load in day.truth.items()), 0 * bridged(day.mains)
     )
-    rest = bridged(scene.mains - removed)
+    rest = bridged(day.mains - removed)
     disturbed = (removed > 500) | (np.abs(np.diff(removed, prepend=removed[0])) > 200)
     if not disturbed.all():
         smooth = bridged(np.where(disturbed, np.nan, rest))

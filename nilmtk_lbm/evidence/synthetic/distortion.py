@@ -3,12 +3,13 @@
 import numpy as np
 
 from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.phases import step_means
 
 LONG_RUN_SECONDS = 1200  # longer runs have phases, such as heating and tumbling
 PHASE_SPREAD, QUIET_SPREAD = 0.35, 0.35  # of the logs of the factors on length, and on quiet power
 
 
-def warped(watts: Array, stretch: float, delay: float) -> Array:
+def stretched(watts: Array, stretch: float, delay: float) -> Array:
     """The same load, longer by `stretch` and later by `delay` steps, with its switches still sharp.
 
     A step between a lower and a higher neighbour is read as a switch part of the way through it.
@@ -16,14 +17,12 @@ def warped(watts: Array, stretch: float, delay: float) -> Array:
     before, after = np.append(watts[0], watts[:-1]), np.append(watts[1:], watts[-1])
     switching = (watts - before) * (after - watts) > 0
     share = np.where(switching, (after - watts) / np.where(switching, after - before, 1), 0.5)
-    first = np.where(switching, before, watts) * share
-    times = np.append(0, np.cumsum(np.column_stack([share, 1 - share]).ravel()))
-    energy = np.append(0, np.cumsum(np.column_stack([first, watts - first]).ravel()))
-    edges = (np.arange(int(len(watts) * stretch) + 3) - delay) / stretch
-    return np.maximum(np.diff(np.interp(edges, times, energy)) * stretch, 0)
+    lengths = np.column_stack([share, 1 - share]).ravel()
+    levels = np.where(switching, [before, after], watts).T.ravel()
+    return step_means(stretch * lengths, levels, np.arange(int(len(watts) * stretch) + 3) - delay)
 
 
-def reshaped(run: Array, period: int, random: np.random.Generator) -> Array:
+def with_varied_phases(run: Array, period: int, random: np.random.Generator) -> Array:
     """A long run with each phase lengthened or shortened, and its quiet phases scaled on their own."""
     if len(run) * period < LONG_RUN_SECONDS:
         return run

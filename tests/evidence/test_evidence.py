@@ -6,12 +6,12 @@ import pytest
 
 from nilmtk_lbm import LBMError, LBMWarning, Model, metrics, simulate_home
 from nilmtk_lbm.evidence import training as learning
-from nilmtk_lbm.evidence.inputs import measures
+from nilmtk_lbm.evidence.inputs import features
 from nilmtk_lbm.evidence.prediction import predict
 from nilmtk_lbm.pipeline.model import PRETRAINED
 from nilmtk_lbm.storage.model_file import _network_name
 
-FORMAT_1 = Path(__file__).parent / "format-1"
+FORMAT_1 = Path(__file__).parents[1] / "core" / "format-1"
 
 
 def read(household, mains):
@@ -39,8 +39,8 @@ def test_networks_of_format_1_still_read_a_day_as_they_did(name):
     np.testing.assert_allclose(found, np.loadtxt(FORMAT_1 / f"{name}-reading.txt"), atol=1e-4)
 
 
-def test_measures_are_in_seconds_and_watts():
-    coarse, fine = measures(staircase(), 120), measures(np.repeat(staircase(), 4), 30)
+def test_features_are_in_seconds_and_watts():
+    coarse, fine = features(staircase(), 120), features(np.repeat(staircase(), 4), 30)
     np.testing.assert_allclose(fine[1::4, : coarse.shape[1]][:700], coarse[:700], atol=1e-3)
 
 
@@ -63,6 +63,7 @@ def test_training_depends_on_the_seed_alone(steps, morning):
     assert not np.allclose(Model.fit([home], "guided", seed=1).explain(morning).power, first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mains", "period"), [(True, 120), (False, 120), (True, 40), (True, 300)])
 def test_evidence_times_runs_better_than_the_chains_alone(steps, mains, period):
     steps(600)
@@ -104,7 +105,7 @@ def test_many_appliances_train_with_progress_and_are_saved(steps, morning, tmp_p
     home = home.assign(**{f"plug {n}": np.roll(home["kettle"], 50 * n) for n in range(6)})
     model = Model.fit([home], "guided", progress=lambda *counts: told.append(counts)).replace(progress=False)
     assert told[-1] == (learning.ROUNDS, learning.ROUNDS)
-    assert model._household.networks[0].outputs == 32
+    assert model._household.networks[0].outputs == 22
     model.save(tmp_path)
     assert Model.load(tmp_path).explain(morning).power.equals(model.explain(morning).power)
 
