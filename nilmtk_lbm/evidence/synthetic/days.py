@@ -4,7 +4,7 @@ A day is one home's unexplained load, appliance runs from any home or simulated,
 that belong to no appliance. Homes without mains give runs like any other.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -77,7 +77,7 @@ class Synthesiser:
             if random.random() < REAL_DAYS:
                 return real
             # An appliance that this home did not meter may be in the rest, so the day cannot teach it.
-            known = [name for name, load in real.truth.items() if np.isfinite(load).mean() > 0.9]
+            known = _metered_in(real)
             rest = np.roll(np.resize(rest, self._steps), random.integers(self._steps))
             rest = rest[:: -1 if random.random() < 0.3 else 1] * np.exp(random.normal(0, REST_SPREAD))
             mains = rest + other_loads(random.exponential(), self._period, self._when, random)
@@ -93,6 +93,16 @@ class Synthesiser:
                 truth[name] = self._load(source, max(rate, min(MOST_BOOST * rate, BOOSTED_RATE)))
                 mains = mains + source.gain * truth[name]
         return LabelledDay(np.maximum(mains, 0), truth)
+
+    @property
+    def unexplained(self) -> list[list[tuple[Array, list[Name]]]]:
+        """For each home with mains, each day's load that no submeter saw, and the appliances taken out."""
+        return [[(rest, _metered_in(day)) for day, rest in days] for days in self._real]
+
+    def machine(self, name: Name) -> Callable[[], Array]:
+        """A random machine of this type. Each call gives a run's watts, or about a day's if it cycles."""
+        sources = self._sources[name]
+        return self._machine(sources[self._pick([len(source.pieces) for source in sources])])
 
     def _when(self) -> int:
         """A step for a run to start at."""
@@ -129,16 +139,18 @@ class Synthesiser:
         rate = len(runs) * self._steps / usage.steps
         return _Source(runs, rate, gain, _if_like(simulator, watts, cycles=False), watts)
 
-    def _load(self, source: _Source, rate: float) -> Array:
-        """A day of the appliance: as it was, or as another model of it might be."""
+    def _machine(self, source: _Source) -> Callable[[], Array]:
         random, simulator = self._random, source.simulator
         if simulator and random.random() < simulator.share:
             watts = source.full_watts * np.exp(random.normal(0, simulator.spread))
-            draw = partial(self._simulated, simulator, watts)
-        else:
-            unlike = random.random() >= UNCHANGED
-            scale = np.exp(unlike * POWER_SPREAD * np.clip(random.standard_t(5), -4, 4))
-            draw = partial(self._metered, source, unlike, scale)
+            return partial(self._simulated, simulator, watts)
+        unlike = random.random() >= UNCHANGED
+        scale = np.exp(unlike * POWER_SPREAD * np.clip(random.standard_t(5), -4, 4))
+        return partial(self._metered, source, unlike, scale)
+
+    def _load(self, source: _Source, rate: float) -> Array:
+        """A day of the appliance: as it was, or as another model of it might be."""
+        random, draw = self._random, self._machine(source)
         if not source.rate:
             day = draw()
             return np.resize(np.roll(day, random.integers(len(day))), self._steps)
@@ -160,6 +172,10 @@ class Synthesiser:
             piece = np.pad(with_varied_phases(piece, self._period, random) if unlike else piece, 1)
         spread = unlike * TIME_SPREAD * (1 if source.rate else 1.5)
         return scale * stretched(piece, np.exp(random.normal(0, spread)), random.random())
+
+
+def _metered_in(day: LabelledDay) -> list[Name]:
+    return [name for name, load in day.truth.items() if np.isfinite(load).mean() > 0.9]
 
 
 def _if_like(simulator: Simulator | None, watts: float, cycles: bool) -> Simulator | None:

@@ -19,7 +19,9 @@ def stretched(watts: Array, stretch: float, delay: float) -> Array:
     share = np.where(switching, (after - watts) / np.where(switching, after - before, 1), 0.5)
     lengths = np.column_stack([share, 1 - share]).ravel()
     levels = np.where(switching, [before, after], watts).T.ravel()
-    return step_means(stretch * lengths, levels, np.arange(int(len(watts) * stretch) + 3) - delay)
+    return step_means(
+        stretch * lengths, levels, np.arange(int(len(watts) * stretch) + 3, dtype=float) - delay
+    )
 
 
 def with_varied_phases(run: Array, period: int, random: np.random.Generator) -> Array:

@@ -26,9 +26,9 @@ def other_loads(amount: float, period: int, when: Callable[[], int], random: Ran
     for _ in range(random.poisson(1.5 * amount)):
         meal = when()
         for _ in range(random.integers(1, 4)):
-            add(_hob(random), meal + int(random.uniform(0, 1440) / period))
+            add(hob(random), meal + int(random.uniform(0, 1440) / period))
     for _ in range(random.poisson(0.4 * amount)):
-        add(_dryer(random), when())
+        add(tumble_dryer(random), when())
     return load + _electronics(len(load), period, random) if random.random() < ELECTRONICS_DAYS else load
 
 
@@ -50,32 +50,32 @@ def _heater(random: Random) -> Phases:
         on * log_uniform(1, 5, random),
         log_uniform(2, 24, random),
     )
-    return _thermostat(watts, 0, first, cycles * cycle, cycle, on / cycle, random)
+    return thermostat(watts, 0, first, cycles * cycle, cycle, on / cycle, random)
 
 
 def _pump(random: Random) -> Phases:
     """A boiler's, a dehumidifier, or a freezer in the shed."""
     on = log_uniform(4, 60, random)
     cycle = on * (1 + log_uniform(0.7, 6, random))
-    return _thermostat(
+    return thermostat(
         log_uniform(40, 400, random), 0, on, log_uniform(60, 1400, random), cycle, on / cycle, random
     )
 
 
-def _hob(random: Random) -> Phases:
+def hob(random: Random) -> Phases:
     """Or an oven, or a grill."""
     ranges = (700, 3000), (5, 80), (1, 14), (8, 80), (0.5, 7)
     watts, fan, first, total, cycle = (log_uniform(low, high, random) for low, high in ranges)
-    return _thermostat(watts, fan, first, total, cycle, random.uniform(0.15, 0.8), random)
+    return thermostat(watts, fan, first, total, cycle, random.uniform(0.15, 0.8), random)
 
 
-def _dryer(random: Random) -> Phases:
+def tumble_dryer(random: Random) -> Phases:
     ranges = (1500, 2800), (120, 300), (5, 50), (30, 130), (1.5, 12)
     watts, motor, first, total, cycle = (log_uniform(low, high, random) for low, high in ranges)
-    return _thermostat(watts, motor, first, total, cycle, random.uniform(0.4, 0.9), random)
+    return thermostat(watts, motor, first, total, cycle, random.uniform(0.4, 0.9), random)
 
 
-def _thermostat(
+def thermostat(
     watts: float, steady: float, first: float, total: float, cycle: float, duty: float, random: Random
 ) -> Phases:
     """On for the `first` minutes, then for a share of each `cycle`, above a `steady` motor."""
