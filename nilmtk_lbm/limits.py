@@ -19,6 +19,8 @@ MAX_CYCLES = 300
 MAX_NAME_LENGTH = 200
 MAX_ESTIMATES = 200_000_000  # steps times appliances
 MAX_DAY_BYTES = 4 * 2**30  # that solving one day may need
+SOLVE_SECONDS = 60.0  # that one solve may take, or for a large program,
+SOLVE_SECONDS_PER_WEIGHT = 1e-3  # this for each transition weight
 
 MAX_MODEL_BYTES = 32 * 2**20
 MAX_NETWORKS = 16

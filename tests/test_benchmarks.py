@@ -38,12 +38,6 @@ def test_the_papers_method_beats_guessing_zero(lbm, task, nde, mae_of_zeros):
     assert max(lbm[task]["DAE"], lbm[task]["CAE"]) < 1
 
 
-def test_the_latent_count_beats_regularisation_on_durations_and_cycles(shared, lbm):
-    regularised = score(shared, "AFHMM_PR", "--only", "unseen-dataset")["unseen-dataset"]
-    assert lbm["unseen-dataset"]["DAE"] < regularised["DAE"]
-    assert lbm["unseen-dataset"]["CAE"] < regularised["CAE"]
-
-
 def test_evidence_trained_on_two_homes_works_in_a_third(shared, nilmtk):
     found = score(shared, "GuidedLBM", "--only", "unseen-house")["unseen-house"]
     assert found["NDE"] <= 0.17

@@ -9,6 +9,7 @@ import pytest
 from nilmtk_lbm import Model, simulate_home
 from nilmtk_lbm.display import densities, plots
 from nilmtk_lbm.lbm.melding import DayPrior
+from nilmtk_lbm.lbm.statistics import DURATION, ENERGY
 
 NAMES = {"kettle": "_kettle", "fridge": r"$\oops$", "dish washer": "<b>x</b>"}
 
@@ -85,7 +86,7 @@ def test_the_melded_prior_is_the_induced_one_reweighted_by_the_program_s_cost(mo
     weights = (pull.probability**pooling * np.exp(-pooling * cost)).sum(axis=1)
     melded = densities.day_priors(appliance, 1 / 30, pooling)["melded"]
     shares = np.array([0.2, 0.5, 0.8])
-    for statistic in (densities.ENERGY, densities.DURATION):
+    for statistic in (ENERGY, DURATION):
         below = draws[:, [statistic]] < melded.quantiles(statistic, shares)
         assert np.average(below, axis=0, weights=weights) == pytest.approx(shares, abs=0.03)
 

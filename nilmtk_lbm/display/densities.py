@@ -10,8 +10,6 @@ from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Appliance
 from nilmtk_lbm.support.arrays import Array
 
-ENERGY, DURATION, CYCLES = range(3)
-
 
 @dataclass(frozen=True, eq=False)
 class Mixture:

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from nilmtk_lbm.display import colours
-from nilmtk_lbm.display.densities import CYCLES, DURATION, Mixture, day_priors
+from nilmtk_lbm.display.densities import Mixture, day_priors
+from nilmtk_lbm.lbm.statistics import CYCLES, DURATION
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.support.names import label
 

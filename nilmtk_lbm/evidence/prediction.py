@@ -74,8 +74,8 @@ def _state_cost(chain: Chain, on: Array, watts: Array) -> Array:
     """-log p(state | mains), less some rarity. Running states share `on` by their nearness to `watts`."""
     levels = chain.above_standby[1:]
     spread = np.maximum(chain.watts_sd[1:], 0.2 * levels) + 1
-    nearness = chain.start[1:] / spread / (1 + ((watts[:, None] - levels) / spread) ** 2 / 4) ** 2.5
+    nearness = chain.occupancy[1:] / spread / (1 + ((watts[:, None] - levels) / spread) ** 2 / 4) ** 2.5
     on = np.clip(on, LEAST_CHANCE, 1 - LEAST_CHANCE)[:, None]
     chance = np.hstack([1 - on, on * (nearness / nearness.sum(axis=1, keepdims=True) + 1e-3)])
-    cost = RARITY * np.log(chain.start) - np.log(chance)
+    cost = RARITY * np.log(chain.occupancy) - np.log(chance)
     return cost - cost.min(axis=1, keepdims=True)

@@ -22,10 +22,10 @@ _LOG_FACTORS = np.linspace(-0.6, 0.6, 25)
 
 def refitted(chain: Chain, edges: Edges, step_hours: float) -> Chain:
     """The chain, with its commonest running state at its posterior power, given the sizes of the edges."""
-    starts = chain.start[0] * (1 - chain.transitions[0, 0])  # per step
+    starts = chain.occupancy[0] * (1 - chain.transitions[0, 0])  # per step
     if starts * 24 / step_hours < FEWEST_CYCLES:
         return chain
-    state = 1 + int(chain.start[1:].argmax())
+    state = 1 + int(chain.occupancy[1:].argmax())
     powers = chain.above_standby[state] * np.exp(_LOG_FACTORS)
     jump, scale, density = (x[edges.known, None] for x in (edges.jump, edges.scale, edges.density))
     near = gaussian(np.abs(jump) - powers, np.hypot(0.05 * powers, 0.7 * scale))

@@ -1,112 +1,77 @@
-"""Alternating a day's convex program with the variance updates."""
+"""Solving the paper's program for one day, with a model's settings and back end."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
-
-from nilmtk_lbm.lbm.melding import Pull
-from nilmtk_lbm.solvers import Backend, Point, PopulationTerm, Problem, Solution, solve_checked
+from nilmtk_lbm.lbm.day import Options, RelaxedMode, solve_day
+from nilmtk_lbm.lbm.variances import Strengths
+from nilmtk_lbm.model.household import Household
+from nilmtk_lbm.model.settings import Settings
+from nilmtk_lbm.solvers import Backend, Point, Problem, Solution, solve_checked
+from nilmtk_lbm.solvers.choice import roughened
 from nilmtk_lbm.support.arrays import Array
 
-# Each Gamma prior weighs this many times as much as the day's own data. With vague priors the unknown
-# load absorbs every residual and the variances collapse.
-PRIOR_WEIGHT = 4.0
-SETTLED = 1e-3  # the fall in the whole objective, per step, that is not worth another solve
+# Left free, the unknown load absorbs every residual and sigma collapses, so the variances are held close
+# to their trained values.
+HELD = Strengths(noise=4.0, unknown_load=4.0, population=4.0)
 
+# The fall in the whole objective, per step, that is not worth another solve.
+SETTLED = 1e-3
+ROUGHLY_SETTLED = 0.25
 
-@dataclass(frozen=True, eq=False)
-class Program:
-    """A day's program, with its variances left open.
-
-    The variances are one vector: sigma^2, v^2, then 1 / lambda for each statistic of each pull.
-    Each adds (load + b0) / variance + (count + a0 - 1) log variance to the whole objective.
-    """
-
-    base: Problem  # with the centres of sigma^2 and v^2, and no population terms
-    pulls: Sequence[Pull | None]
-    pooling: float
-
-    @property
-    def centres(self) -> Array:
-        precisions = np.concatenate([np.zeros(3) if pull is None else pull.precision for pull in self.pulls])
-        return 1 / np.concatenate(
-            [[self.base.fit_weight, 2 * self.base.step_weight], np.where(precisions > 0, precisions, 1)]
-        )
-
-    @property
-    def _counts(self) -> Array:
-        pulled = np.concatenate([np.zeros(3) if pull is None else pull.precision for pull in self.pulls]) > 0
-        return np.concatenate(
-            [[self.base.observed.sum() / 2, len(self.base.mains) - 1], pulled * self.pooling / 2]
-        )
-
-    @property
-    def _shapes(self) -> Array:
-        """a0 - 1. The rate b0 is this times the centre, which puts the prior's mode there."""
-        return PRIOR_WEIGHT * np.maximum(self._counts, 1)
-
-    def at(self, variances: Array) -> Problem:
-        chains = []
-        for chain, pull, variance in zip(
-            self.base.chains, self.pulls, variances[2:].reshape(-1, 3), strict=True
-        ):
-            if pull is not None:
-                precision = self.pooling * (pull.precision > 0) / variance
-                term = PopulationTerm(precision, pull.target, -self.pooling * np.log(pull.probability))
-                chain = replace(chain, population=term)
-            chains.append(chain)
-        return replace(
-            self.base, chains=tuple(chains), fit_weight=1 / variances[0], step_weight=0.5 / variances[1]
-        )
-
-    def best_variances(self, point: Point) -> Array:
-        """Each variance's mode, given the point."""
-        loads: list[Any] = [
-            [np.square(self.base.misfit(point)).sum() / 2, np.abs(np.diff(point.unknown)).sum() / 2]
-        ]
-        for pull, tau, xi in zip(self.pulls, self.base.statistics(point), point.counts, strict=True):
-            miss = np.zeros(3) if pull is None else (tau - pull.target @ xi) * (pull.precision > 0)
-            loads.append(self.pooling * miss**2 / 2)
-        shapes = self._shapes
-        return (np.concatenate(loads) + shapes * self.centres) / (self._counts + shapes)
-
-    def fall(self, old: Array, best: Array) -> float:
-        """How much the whole objective falls when the variances move to the best for the same point."""
-        return float((self._counts + self._shapes) @ (best / old - 1 - np.log(best / old)))
-
-    def variance_cost(self, variances: Array) -> float:
-        """What the whole objective adds to the program's value."""
-        shapes = self._shapes
-        return float((self._counts + shapes) @ np.log(variances) + shapes @ (self.centres / variances))
+# With evidence to tell appliances from the rest, the unknown load is left freer to move.
+GUIDED_FREEDOM = 4.0
 
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """One solve."""
+    """One solve, as `Result.solves` reports it."""
 
     solver: str
     solution: Solution  # without its point
-    variances: Array
+    variances: Array  # sigma^2 in kW^2, v^2 in kW, then those of the pulls
     whole_objective: float
 
 
-def solve_once(program: Program, variances: Array, backend: Backend) -> tuple[Point, Round]:
-    solution, solver = solve_checked(program.at(variances), backend)
-    assert solution.point is not None
-    whole = solution.objective + program.variance_cost(variances)
-    return solution.point, Round(solver, replace(solution, point=None), variances, whole)
+def relax(
+    mains: Array,
+    household: Household,
+    settings: Settings,
+    backend: Backend,
+    state_costs: Sequence[Array | None] | None = None,
+    *,
+    rough: bool = False,
+) -> tuple[RelaxedMode, list[Round]]:
+    """The relaxed answer for `mains` (T,) in watts, NaN where missing, and the solves that it took.
+
+    `state_costs` is each appliance's evidence (T, K), if it has any. `rough` says that the answer is only
+    a starting point: our own solver then stops early, and usually after one round. Others never do.
+    """
+    options = _options(household, settings, guided=any(cost is not None for cost in state_costs or ()))
+    if rough and (hasty := roughened(backend)):
+        backend, options = hasty, replace(options, settled=ROUGHLY_SETTLED)
+    solves = []
+
+    def solve(problem: Problem) -> Point:
+        solution, solver = solve_checked(problem, backend)
+        solves.append((solver, replace(solution, point=None)))
+        assert solution.point is not None
+        return solution.point
+
+    chains = [appliance.chain for appliance in household.appliances]
+    populations = [appliance.population for appliance in household.appliances]
+    relaxed = solve_day(mains, chains, populations, household.step_hours, options, solve, state_costs)
+    return relaxed, [Round(*done, *iterate) for done, iterate in zip(solves, relaxed.iterates, strict=True)]
 
 
-def alternate(program: Program, backend: Backend, max_rounds: int) -> tuple[Point, list[Round]]:
-    """Solve and update until the variances settle. The whole objective never rises."""
-    variances, rounds = program.centres, []
-    while True:
-        point, done = solve_once(program, variances, backend)
-        rounds.append(done)
-        variances = program.best_variances(point)
-        if len(rounds) == max_rounds or program.fall(done.variances, variances) < SETTLED * len(
-            point.unknown
-        ):
-            return point, rounds
+def _options(household: Household, settings: Settings, guided: bool) -> Options:
+    noise = household.noise
+    return Options(
+        method="lbm" if settings.method == "guided" else settings.method,
+        pooling=settings.pooling,
+        mixture=settings.population == "mixture",
+        noise=replace(noise, step_watts=GUIDED_FREEDOM * noise.step_watts) if guided else noise,
+        strengths=HELD,
+        max_rounds=settings.max_rounds,
+        settled=SETTLED,
+    )

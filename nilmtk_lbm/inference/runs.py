@@ -34,7 +34,7 @@ def widened(on: Mask, chance: Array, partial: Mask) -> tuple[Mask, Array]:
 def least_kwh(appliance: Appliance, step_hours: float) -> float:
     """What a cycle must use. A survey of far larger machines than the chain's must not rule out every run."""
     chain, (kwh, _, cycles) = appliance.chain, appliance.population.marginal()[0]
-    running_watts = chain.start @ chain.above_standby / chain.start[1:].sum()
+    running_watts = chain.occupancy @ chain.above_standby / chain.occupancy[1:].sum()
     own = running_watts * mean_run_steps(chain) * step_hours / 1000
     return LEAST_ENERGY * float(min(kwh / max(cycles, 1e-3), 2 * own))
 
@@ -55,7 +55,7 @@ def power(
     watts = _measured(mains, chain, belief, on)
     if reading:
         watts = MEASURED_SHARE * watts + (1 - MEASURED_SHARE) * reading.watts
-    if 1 - chain.start[0] > CYCLING_SHARE:
+    if 1 - chain.occupancy[0] > CYCLING_SHARE:
         watts *= np.minimum(chance / CYCLING_SURE, 1)
     elif reading:
         watts *= chance * np.minimum(reading.on / 0.95, 1) ** 0.4

@@ -1,11 +1,17 @@
-"""An appliance's Markov chain, and the statistics that it induces."""
+"""One appliance's Markov chain: a factor of the additive factorial HMM (section 5.1).
+
+    p(S) = start[z_0] * prod over t >= 1 of transitions[z_(t-1), z_t]
+
+z_t is the state at step t, S[t] is its one-hot vector, and the appliance draws watts . S[t]. The paper
+calls `start`, `watts` and `transitions` pi, mu and P, and indexes P the other way round.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from nilmtk_lbm.support.arrays import Array, Mask, freeze
-from nilmtk_lbm.support.jit import kernel
+from nilmtk_lbm.support.arrays import Array, freeze, normalised
 
 CYCLING_SHARE = 0.125  # an appliance that is on for more of the time runs by itself, as a fridge does
 
@@ -17,7 +23,7 @@ class Chain:
     watts: Array  # (K,) mean power; watts[0] is the standby level
     watts_sd: Array  # (K,) how much readings vary within each state
     watts_jitter: Array  # (K,) their median change from one step to the next, within each state
-    start: Array  # (K,)
+    start: Array  # (K,) probabilities at a day's first step; for the long run, see `occupancy`
     transitions: Array  # (K, K), [from, to]
     on_watts: float  # the appliance is on when it draws this much more than standby
 
@@ -39,40 +45,13 @@ class Chain:
     def above_standby(self) -> Array:
         return self.watts - self.watts[0]
 
-    def induced(self, observed: Mask, step_hours: float) -> tuple[Array, Array]:
-        """Exact mean and variance of kWh, hours on and cycles, summed over the observed steps."""
-        on = (np.arange(self.size) > 0).astype(float)
-        reward = np.zeros((3, self.size, self.size))
-        reward[0], reward[1], reward[2, 0] = self.watts / 1000 * step_hours, on * step_hours, on
-        first = np.array([reward[0, 0], reward[1, 0], np.zeros(self.size)])
-        return _moments(self.start.copy(), self.transitions.copy(), first, reward, observed.astype(float))
-
-
-@kernel
-def _moments(start: Array, moves: Array, first: Array, reward: Array, counted: Array) -> tuple[Array, Array]:
-    """Carry each state's probability, and the running sum's first two moments jointly with that state."""
-    size = len(start)
-    mean, variance = np.zeros(len(reward)), np.zeros(len(reward))
-    for m in range(len(reward)):
-        now, then = np.zeros((3, size)), np.zeros((3, size))
-        for k in range(size):
-            gain = first[m, k] * counted[0]
-            now[0, k], now[1, k], now[2, k] = start[k], start[k] * gain, start[k] * gain * gain
-        for t in range(1, len(counted)):
-            now, then = then, now
-            for k in range(size):
-                mass = total = square = 0.0
-                for j in range(size):
-                    gain, chance = reward[m, j, k] * counted[t], moves[j, k]
-                    mass += chance * then[0, j]
-                    total += chance * (then[1, j] + gain * then[0, j])
-                    square += chance * (then[2, j] + 2 * gain * then[1, j] + gain * gain * then[0, j])
-                now[0, k], now[1, k], now[2, k] = mass, total, square
-        for k in range(size):
-            mean[m] += now[1, k]
-            variance[m] += now[2, k]
-        variance[m] = max(variance[m] - mean[m] ** 2, 0.0)
-    return mean, variance
+    @cached_property
+    def occupancy(self) -> Array:
+        """The long-run share of time in each state: the p (K,) with p = p @ transitions. None is zero."""
+        balance = np.vstack([self.transitions.T - np.eye(self.size), np.ones(self.size)])
+        shares = normalised(np.linalg.lstsq(balance, np.eye(self.size + 1)[-1], rcond=None)[0])
+        shares.flags.writeable = False
+        return shares
 
 
 def mean_run_steps(chain: Chain) -> float:

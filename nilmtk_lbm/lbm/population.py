@@ -1,4 +1,16 @@
-"""What a survey says about one appliance's day."""
+"""The population model: what a survey says about one appliance's day (section 5.2).
+
+The latent variable xi is the day's count of cycles, as a one-hot vector over the C counts in the table:
+
+    P(xi) = prod_c probability[c]^xi[c]
+
+Given count c, the three statistics are independent Gaussians, in one of two forms:
+
+    mixture      tau[m] ~ N(means[m, c], variances[m, c])
+    regression   tau[m] ~ N(means[m] . xi, shared_variance[m])
+
+Only the regression stays convex when xi is relaxed. `marginal` sums xi out, for methods that have none.
+"""
 
 from dataclasses import dataclass, replace
 

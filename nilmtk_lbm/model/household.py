@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from nilmtk_lbm.evidence.network import Network
 from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.lbm.noise import Noise
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.support.names import Name
 
@@ -25,14 +26,6 @@ class Appliance:
     population: Population
     output: int | None = None  # which pair of the networks' columns is its evidence
     accuracy: Accuracy | None = None
-
-
-@dataclass(frozen=True)
-class Noise:
-    """The centres of the priors on a day's two noise scales."""
-
-    sigma_watts: float = 30.0  # sigma: the misfit's standard deviation
-    step_watts: float = 75.0  # v^2: a step of the unknown load costs its size over 2 v^2
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,9 @@ from textwrap import shorten
 import numpy as np
 
 from nilmtk_lbm.errors import ParameterError, SolverError, suggest, warn
-from nilmtk_lbm.solvers.contract import OPTIMAL, Backend, Point, Problem, Solution
+from nilmtk_lbm.lbm.program import Point, Problem
+from nilmtk_lbm.solvers.contract import OPTIMAL, Backend, Solution
+from nilmtk_lbm.support.checks import number
 
 BUILT_IN = ("structured", "clarabel", "scs")  # in the order of fallback
 
@@ -23,10 +25,15 @@ class _Named:
     solve: Callable[[Problem], Solution]
 
 
-def get_backend(solver: str | Backend) -> Backend:
-    """The back end for a name, in any case, or for an object with a method `solve(problem)`."""
+def get_backend(solver: str | Backend, *, time_limit: float | None = None) -> Backend:
+    """The back end for a name, in any case, or for an object with a method `solve(problem)`.
+
+    A named one gives up a solve after `time_limit` seconds: by default a minute, or more for a large day.
+    """
     if isinstance(solver, str):
-        return _by_name(solver)
+        return _by_name(solver, None if time_limit is None else number("time_limit", time_limit, 1e-6, 1e9))
+    if time_limit is not None:
+        raise ParameterError("time_limit is for a solver given by name. An object must keep its own time.")
     if isinstance(solver, type):
         raise ParameterError(f"solver is the class {solver.__name__}. Pass an instance: {solver.__name__}().")
     if not callable(getattr(solver, "solve", None)):
@@ -39,12 +46,21 @@ def get_backend(solver: str | Backend) -> Backend:
     return _Named(type(solver).__name__, solver.solve)
 
 
-def _by_name(given: str) -> Backend:
+def roughened(backend: Backend) -> Backend | None:
+    """The same back end, stopping within 1% of the optimum; None unless it is our own."""
+    if backend.name != "structured":
+        return None
+    from nilmtk_lbm.solvers.structured import ROUGH, StructuredBackend
+
+    return replace(backend, tolerance=ROUGH) if type(backend) is StructuredBackend else None
+
+
+def _by_name(given: str, time_limit: float | None = None) -> Backend:
     name = given.strip().lower()
     if name == "structured":
         from nilmtk_lbm.solvers.structured import StructuredBackend
 
-        return StructuredBackend()
+        return StructuredBackend(time_limit=time_limit)
 
     from nilmtk_lbm.solvers.general import CvxpyBackend, usable_solvers
 
@@ -54,7 +70,7 @@ def _by_name(given: str) -> Backend:
             f"{suggest(name, dict.fromkeys([*BUILT_IN, *usable]))} "
             "Any other solver that cvxpy knows works once its package is installed."
         )
-    return CvxpyBackend(name)
+    return CvxpyBackend(name, time_limit)
 
 
 def solve_checked(problem: Problem, backend: Backend) -> tuple[Solution, str]:

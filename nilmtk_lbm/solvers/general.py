@@ -1,14 +1,22 @@
 """Back ends through cvxpy: Clarabel, SCS, or any other installed solver of quadratic programs."""
 
+import os
+import pickle
+import subprocess
+import sys
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from time import perf_counter
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from nilmtk_lbm.solvers.contract import OPTIMAL, ChainTerm, Point, Problem, Solution
+from nilmtk_lbm.errors import SolverError
+from nilmtk_lbm.lbm import statistics
+from nilmtk_lbm.lbm.program import ChainTerm, Point, Problem
+from nilmtk_lbm.solvers.contract import OPTIMAL, Solution, out_of_time, seconds_allowed
 from nilmtk_lbm.support.arrays import Array
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -16,6 +24,17 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "scs": {"eps_abs": 1e-5, "eps_rel": 1e-5},
     "osqp": {"max_iter": 200_000},
 }
+# Each solver's name for its time limit. Any other runs in a process of its own, which can be stopped.
+_TIME_OPTIONS = {
+    "clarabel": "time_limit",
+    "scs": "time_limit_secs",
+    "osqp": "time_limit",
+    "highs": "time_limit",
+}
+_CHILD = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    f"from {__name__} import _serve; _serve()"
+)
 
 # cvxpy numbers its variables from an unguarded global counter. Only the solve itself runs outside this lock.
 _CVXPY_LOCK = threading.Lock()
@@ -62,18 +81,16 @@ class _Chain:
             self.constraints.append(cp.sum(self.counts) == 1)
             self.cost += term.count_cost @ self.counts
             if (pulled := term.precision > 0).any():
-                statistics = self._statistics(problem, chain)[pulled] @ self.weights
-                deviation = statistics - term.target[pulled] @ self.counts
+                tau = self._statistics(problem, chain)[pulled] @ self.weights
+                deviation = tau - term.target[pulled] @ self.counts
                 self.cost += cp.sum_squares(cp.multiply(np.sqrt(term.precision[pulled]), deviation)) / 2
 
     def _statistics(self, problem: Problem, chain: ChainTerm) -> Array:
-        seen = problem.observed.astype(float)
-        on = np.arange(self.size) > 0
-        energy, duration = (
-            self.to_states.T @ np.kron(problem.step_hours * seen, by_state) for by_state in (chain.power, on)
+        """The three statistics as rows of coefficients on the weights."""
+        gains, seen = statistics.gains(chain.power, problem.step_hours), problem.observed.astype(float)
+        return np.array(
+            [np.append(seen[0] * np.diag(gain), np.kron(seen[1:], gain.ravel())) for gain in gains]
         )
-        cycles = np.concatenate([np.zeros(self.size), np.kron(seen[1:], np.outer(~on, on).ravel())])
-        return np.array([energy, duration, cycles])
 
     def values(self, found: dict[int, Array]) -> tuple[Array, Array, Array]:
         weights = np.ravel(found[self.weights.id])
@@ -121,19 +138,52 @@ class CvxpyBackend:
     """The solver that cvxpy knows by `name`."""
 
     name: str
+    time_limit: float | None = None  # seconds
 
     def solve(self, problem: Problem) -> Solution:
-        options = dict(_OPTIONS.get(self.name, {}))
-        with _CVXPY_LOCK:
-            program, chains, unknown = _program(problem)
-            data, reductions, inverse = program.get_problem_data(self.name.upper(), solver_opts=options)
-        raw = reductions.solve_via_data(program, data, solver_opts=options)
-        with _CVXPY_LOCK:
-            answer = reductions.invert(raw, inverse)
-        report = _report(self.name, raw, answer.attr)
-        if answer.status != cp.OPTIMAL:
-            return Solution(answer.status, **report)
-        values = [chain.values(answer.primal_vars) for chain in chains]
-        states, transitions, counts = (tuple(value[part] for value in values) for part in range(3))
-        point = Point(states, transitions, counts, np.ravel(answer.primal_vars[unknown.id]))
-        return Solution(OPTIMAL, point, problem.objective(point), **report)
+        seconds, options = seconds_allowed(problem, self.time_limit), _OPTIONS.get(self.name, {})
+        if self.name not in _TIME_OPTIONS:
+            return _solve_apart(problem, self.name, options, seconds)
+        began = perf_counter()
+        solution = _solve(problem, self.name, {**options, _TIME_OPTIONS[self.name]: seconds})
+        if solution.status != OPTIMAL and perf_counter() - began >= seconds:
+            return replace(solution, status=out_of_time(seconds))
+        return solution
+
+
+def _solve(problem: Problem, name: str, options: dict[str, Any]) -> Solution:
+    with _CVXPY_LOCK:
+        program, chains, unknown = _program(problem)
+        data, reductions, inverse = program.get_problem_data(name.upper(), solver_opts=options)
+    raw = reductions.solve_via_data(program, data, solver_opts=options)
+    with _CVXPY_LOCK:
+        answer = reductions.invert(raw, inverse)
+    report = _report(name, raw, answer.attr)
+    if answer.status != cp.OPTIMAL:
+        return Solution(answer.status, **report)
+    values = [chain.values(answer.primal_vars) for chain in chains]
+    states, transitions, counts = (tuple(value[part] for value in values) for part in range(3))
+    point = Point(states, transitions, counts, np.ravel(answer.primal_vars[unknown.id]))
+    return Solution(OPTIMAL, point, problem.objective(point), **report)
+
+
+def _solve_apart(problem: Problem, name: str, options: dict[str, Any], seconds: float) -> Solution:
+    """`_solve` in another process, which is killed if it takes longer than `seconds`."""
+    job = pickle.dumps(sys.path) + pickle.dumps((problem, name, options))
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", "-c", _CHILD], input=job, capture_output=True, timeout=seconds, check=False
+        )
+    except subprocess.TimeoutExpired:
+        return Solution(out_of_time(seconds), seconds=seconds)
+    if done.returncode:
+        last_words = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise SolverError(last_words or f"its process ended with status {done.returncode}")
+    return pickle.loads(done.stdout)
+
+
+def _serve() -> None:
+    """The other end of `_solve_apart`. Whatever the solver prints goes to stderr, clear of the answer."""
+    with os.fdopen(os.dup(1), "wb") as answer:
+        os.dup2(2, 1)
+        pickle.dump(_solve(*pickle.load(sys.stdin.buffer)), answer)

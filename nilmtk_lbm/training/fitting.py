@@ -7,8 +7,9 @@ import numpy as np
 
 from nilmtk_lbm.errors import warn
 from nilmtk_lbm.evidence.training import train_networks
+from nilmtk_lbm.lbm.noise import Noise
 from nilmtk_lbm.lbm.population import Population
-from nilmtk_lbm.model.household import Appliance, Household, Noise
+from nilmtk_lbm.model.household import Appliance, Household
 from nilmtk_lbm.model.settings import TrainingSettings
 from nilmtk_lbm.submeters import Home, Usage, usage_of
 from nilmtk_lbm.support import names
@@ -78,7 +79,7 @@ def fit_household(
 def _fit_noise(homes: Sequence[Home], used: list[dict[Name, Usage]], fitted: list[Appliance]) -> Noise:
     """Sigma follows how far readings stray from their states; v^2, the steps of what no submeter saw."""
     default = Noise()
-    misfit = np.sqrt(sum(appliance.chain.start @ appliance.chain.watts_sd**2 for appliance in fitted))
+    misfit = np.sqrt(sum(appliance.chain.occupancy @ appliance.chain.watts_sd**2 for appliance in fitted))
     mean_steps = []
     for home, usage in zip(homes, used, strict=True):
         rest = [

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from nilmtk_lbm import limits
+from nilmtk_lbm.lbm import statistics
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.submeters import Usage
-from nilmtk_lbm.support.arrays import Array, Indices, count_starts, normalised
+from nilmtk_lbm.support.arrays import Array, Indices, normalised
 
 WHOLE_DAY = 0.95  # the share of a day's steps that must be measured
 PRIOR_DAYS = 3.0  # a rare count's mean and spread lean on the trend as if it had been seen this often
+RAREST = 0.005  # cycles a day, for an appliance that was never seen to start: no count is ruled out
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +28,9 @@ class Summary:
 def summarise(usage: Usage, step_hours: float) -> Summary | None:
     rows, coverage = np.zeros((len(usage.days), 4)), np.zeros(len(usage.days))
     for i, day in enumerate(usage.days):
-        seen = day[np.isfinite(day)]
-        hours = len(seen) * step_hours
-        rows[i] = (
-            count_starts(seen > 0),
-            seen.sum() * step_hours / 1000,
-            (seen > 0).sum() * step_hours * 60,
-            hours,
-        )
-        coverage[i] = len(seen) / len(day)
+        seen = np.isfinite(day)
+        kwh, hours_on, cycles = statistics.of_readings(day, day > 0, step_hours)
+        rows[i], coverage[i] = (cycles, kwh, 60 * hours_on, seen.sum() * step_hours), seen.mean()
     if not coverage.any():
         return None
     whole = coverage >= WHOLE_DAY
@@ -44,7 +41,10 @@ def summarise(usage: Usage, step_hours: float) -> Summary | None:
 
 
 def merge(summaries: Sequence[Summary], step_hours: float) -> Population:
-    """The population of these homes, whatever their order. Part days count only if there is nothing else."""
+    """The population of these homes, whatever their order. Part days count only if there is nothing else.
+
+    The table is smoothed, but its mean cycles, energy and minutes are those of the homes' own days.
+    """
     homes = [summary.days for summary in summaries if summary.whole] or [s.days for s in summaries]
     homes.sort(key=lambda days: days.tobytes())
     count, kwh, minutes = np.concatenate(homes).T
@@ -54,8 +54,8 @@ def merge(summaries: Sequence[Summary], step_hours: float) -> Population:
     rows, weight = count.astype(int), weight * effective_days
     # Nothing is known more finely than one step of running.
     step_kwh = step_hours * (60 * kwh.sum() / minutes.sum() if minutes.any() else 0.01)
-    kwh, kwh_sd = _given_count(kwh, rows, weight, cycles, step_kwh / 2)
-    minutes, minutes_sd = _given_count(minutes, rows, weight, cycles, 60 * step_hours / 2)
+    kwh, kwh_sd = _given_count(kwh, rows, weight, probability, step_kwh / 2)
+    minutes, minutes_sd = _given_count(minutes, rows, weight, probability, 60 * step_hours / 2)
     return Population(
         cycles, probability, kwh, np.minimum(minutes, 1440), kwh_sd, minutes_sd, len(homes), len(count)
     )
@@ -69,16 +69,32 @@ def _count_table(count: Array, weight: Array, effective_days: float) -> tuple[Ar
     root = np.sqrt(cycles + 0.5)
     kernel = np.exp(-0.5 * ((root[:, None] - root) / width) ** 2) / root
     smooth = np.bincount(count.astype(int), weight, len(cycles)) @ (kernel / kernel.sum(1, keepdims=True))
-    return cycles, normalised(smooth + 0.01 / len(cycles))
+    return cycles, _tilted(smooth + 0.01 / len(cycles), max(weight @ count, RAREST))
+
+
+def _tilted(table: Array, mean: float) -> Array:
+    """The table over 0, 1, 2... that has this mean and is nearest in relative entropy: table[c] exp(k c).
+
+    Smoothing alone raises a rare appliance's mean, since days without a cycle can only spread upwards.
+    """
+    cycles, low, high = np.arange(len(table)), -30.0, 30.0
+    for _ in range(50):
+        slope = (low + high) / 2
+        tilted = softmax(np.log(table) + slope * cycles)
+        low, high = (slope, high) if tilted @ cycles < mean else (low, slope)
+    return normalised(tilted)
 
 
 def _given_count(
-    values: Array, rows: Indices, weight: Array, cycles: Array, floor: float
+    values: Array, rows: Indices, weight: Array, probability: Array, floor: float
 ) -> tuple[Array, Array]:
     """Mean and standard deviation at each count, shrunk towards a power law in the count."""
+    cycles = np.arange(len(probability), dtype=float)
     mass = np.bincount(rows, weight, len(cycles))
     trend = _power_law(values, rows, weight, cycles)
     mean = (np.bincount(rows, weight * values, len(cycles)) + PRIOR_DAYS * trend) / (mass + PRIOR_DAYS)
+    if mean.any():  # neither smoothing nor shrinking may move the mean over all days
+        mean *= np.average(values, weights=weight) / (probability @ mean)
     squares = weight * (values - mean[rows]) ** 2
     # Spread grows with the mean. With few days to tell, it is taken to be a third of the mean.
     scale = np.maximum(mean, floor)

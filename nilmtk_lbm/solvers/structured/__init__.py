@@ -6,12 +6,17 @@ from time import perf_counter
 
 import numpy as np
 
-from nilmtk_lbm.solvers.contract import OPTIMAL, Problem, Solution
+from nilmtk_lbm.lbm.program import Problem
+from nilmtk_lbm.solvers.contract import OPTIMAL, Solution, seconds_allowed
 from nilmtk_lbm.solvers.structured.factor import Factor, make_factor
 from nilmtk_lbm.solvers.structured.lanes import LANES
-from nilmtk_lbm.solvers.structured.method import Tactics, iterate
+from nilmtk_lbm.solvers.structured.method import NOT_CONVERGED, Clock, Tactics, Tolerance, iterate
 from nilmtk_lbm.solvers.structured.newton import Direction, Iterate
 from nilmtk_lbm.solvers.structured.staging import Staged, Staging, aligned
+
+EXACT = Tolerance(gap=1e-6, primal_residual=1e-7, dual_residual=1e-7)
+# For an answer that is only a starting point. The gap is certified whatever the dual residual is.
+ROUGH = Tolerance(gap=9e-3, primal_residual=1e-4, dual_residual=inf)
 
 # Steps through the boundary and clips the few variables that cross it. This halves the iterations, but
 # has no proof of convergence, so the textbook method comes next.
@@ -51,6 +56,8 @@ class StructuredBackend:
 
     name: str = "structured"
     attempts: tuple[Tactics, ...] = (BOLD, CAUTIOUS, DAMPED)
+    tolerance: Tolerance = EXACT
+    time_limit: float | None = None  # seconds, for all attempts together
 
     def solve(self, problem: Problem) -> Solution:
         began, iterations = perf_counter(), 0
@@ -58,16 +65,17 @@ class StructuredBackend:
         program = staging.staged()
         factor = make_factor(program)
         direction = Direction(staging.variables(), staging.variables(), aligned(len(program.rhs)))
+        clock = Clock(seconds_allowed(problem, self.time_limit))
         for tactics in self.attempts:
             now = _start(staging, program, factor)
-            made, converged, found = iterate(program, factor, now, direction, tactics)
+            made, status, found = iterate(program, factor, now, direction, tactics, self.tolerance, clock)
             iterations += made
-            if converged:
+            if status != NOT_CONVERGED:
                 break
-        point = staging.point(now.x) if converged else None
+        point = staging.point(now.x) if status == OPTIMAL else None
         objective = found.objective if point is None else problem.objective(point)
         return Solution(
-            status=OPTIMAL if converged else "not converged",
+            status=status,
             point=point,
             objective=objective,
             gap=(objective - found.bound) / max(1, abs(objective)),

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nilmtk_lbm.solvers.contract import Array
 from nilmtk_lbm.solvers.structured.lanes import LANES, TILE
 from nilmtk_lbm.solvers.structured.staging import Indices, Staged, aligned, padded
+from nilmtk_lbm.support.arrays import Array
 
 
 class Factor(NamedTuple):

@@ -3,7 +3,6 @@
 from math import sqrt
 from typing import Any
 
-from nilmtk_lbm.solvers.contract import Array
 from nilmtk_lbm.solvers.structured.factor import Factor
 from nilmtk_lbm.solvers.structured.lanes import (
     AHEAD,
@@ -25,6 +24,7 @@ from nilmtk_lbm.solvers.structured.lanes import (
 from nilmtk_lbm.solvers.structured.products import covariance, groups_of, locate
 from nilmtk_lbm.solvers.structured.staging import Indices, Staged
 from nilmtk_lbm.solvers.structured.sweeps import sweep_forward
+from nilmtk_lbm.support.arrays import Array
 
 
 @inner

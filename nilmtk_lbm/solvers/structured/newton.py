@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nilmtk_lbm.solvers.contract import Array
 from nilmtk_lbm.solvers.structured.lanes import (
     LANES,
     inlined,
@@ -31,6 +30,7 @@ from nilmtk_lbm.solvers.structured.products import (
     subtract_from_rows,
 )
 from nilmtk_lbm.solvers.structured.staging import Staged
+from nilmtk_lbm.support.arrays import Array
 
 
 class Iterate(NamedTuple):

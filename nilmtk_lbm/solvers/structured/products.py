@@ -5,7 +5,6 @@
 
 from typing import Any
 
-from nilmtk_lbm.solvers.contract import Array
 from nilmtk_lbm.solvers.structured.lanes import (
     LANES,
     TILE,
@@ -22,6 +21,7 @@ from nilmtk_lbm.solvers.structured.lanes import (
     total,
 )
 from nilmtk_lbm.solvers.structured.staging import KINDS, Staged
+from nilmtk_lbm.support.arrays import Array
 
 
 @inlined

@@ -16,8 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nilmtk_lbm.solvers.contract import Array, ChainTerm, Point, Problem
+from nilmtk_lbm.lbm import statistics
+from nilmtk_lbm.lbm.program import ChainTerm, Point, Problem
 from nilmtk_lbm.solvers.structured.lanes import LANES, TILE
+from nilmtk_lbm.support.arrays import Array
 
 Indices = NDArray[np.int64]
 
@@ -172,8 +174,8 @@ class Staging:
         for state in range(1, len(power)):
             link = self.links[i] + state - 1
             features[link], features[self.width + link] = 1.0 * (source == state), -1.0 * (target == state)
-        statistics: Any = hours * power[target], hours * (target > 0), 1.0 * ((source == 0) & (target > 0))
-        features |= {slot: statistics[statistic] for statistic, slot in self._border_slots(i).items()}
+        gains = statistics.gains(power, hours)
+        features |= {slot: gains[statistic].ravel() for statistic, slot in self._border_slots(i).items()}
         return _Group(features, len(source))
 
     def _unknown_group(self) -> _Group:
@@ -187,7 +189,7 @@ class Staging:
         kinds[: self.fit], kinds[self.fit] = _LINK_IN, _FIT
         kinds[self.width : self.width + self.fit] = _LINK_OUT
         for row, (_, statistic) in enumerate(self.pulls):
-            kinds[2 * self.width + row] = _MOVED if statistic == 2 else _OBSERVED
+            kinds[2 * self.width + row] = _MOVED if statistic == statistics.CYCLES else _OBSERVED
         return kinds
 
     def _fitted(self) -> NDArray[np.bool_]:

@@ -6,7 +6,6 @@ cache, and any other order defeats the processor's prefetching, at three times t
 
 from typing import Any
 
-from nilmtk_lbm.solvers.contract import Array
 from nilmtk_lbm.solvers.structured.factor import Factor
 from nilmtk_lbm.solvers.structured.lanes import (
     LANES,
@@ -23,6 +22,7 @@ from nilmtk_lbm.solvers.structured.lanes import (
     total,
 )
 from nilmtk_lbm.solvers.structured.staging import Staged
+from nilmtk_lbm.support.arrays import Array
 
 
 @inlined

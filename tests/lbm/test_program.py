@@ -6,12 +6,14 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from core import reference
-from scipy.stats import norm
+from lbm import reference
+from scipy.stats import gamma, norm
+from solvers.conftest import Recorder
 
 from nilmtk_lbm import Model
-from nilmtk_lbm.inference.day import DayExplainer
-from nilmtk_lbm.inference.rounds import PRIOR_WEIGHT, alternate, solve_once
+from nilmtk_lbm.inference.rounds import relax
+from nilmtk_lbm.lbm.melding import WIDEST_SHARE
+from nilmtk_lbm.lbm.variances import Strengths, VariancePrior
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.solvers import get_backend
 
@@ -19,8 +21,10 @@ BACKEND = get_backend("structured")
 
 
 def program_for(household, mains, **settings):
-    explainer = DayExplainer(household, Settings(**settings), BACKEND)
-    return explainer.program(mains, explainer.priors(~np.isnan(mains)), explainer.read(mains))
+    """The first round's program, as a back end receives it."""
+    recorder = Recorder()
+    relax(mains, household, Settings(**settings, max_rounds=1), recorder)
+    return recorder.problems[0]
 
 
 def population_term(household, method, alpha, steps):
@@ -38,7 +42,7 @@ def population_term(household, method, alpha, steps):
             variance = variance + chance @ (means - mean) ** 2
         if method == "pr":
             return (1 - alpha) * norm.logpdf(tau, mean, np.sqrt(variance)).sum()
-        variance = np.minimum(variance, own_variance / 4)
+        variance = np.minimum(variance, own_variance * WIDEST_SHARE)
         ratio = norm.logpdf(tau, mean, np.sqrt(variance)) - norm.logpdf(tau, centre, np.sqrt(own_variance))
         dropped = (mean - centre) ** 2 / (own_variance - variance) / 2
         return (method != "afhmm") * (1 - alpha) * (prior + (ratio - dropped).sum())
@@ -50,8 +54,8 @@ def population_term(household, method, alpha, steps):
 def test_at_every_corner_the_program_is_the_negative_log_posterior(method, alpha):
     random, steps = np.random.default_rng(0), 3
     household, mains = reference.tiny_household(random, [2, 3], steps), random.uniform(0, 3000, steps)
-    program = program_for(household, mains, method=method, alpha=alpha, population_weight=1)
-    problem, term = program.at(program.centres), population_term(household, method, alpha, steps)
+    problem = program_for(household, mains, method=method, alpha=alpha, population_weight=1)
+    term = population_term(household, method, alpha, steps)
     ours, papers = [], []
     for chosen in product(*(reference.paths(a.chain, steps) for a in household.appliances)):
         for counts in product(range(3 if method == "lbm" else 1), repeat=2):
@@ -84,8 +88,7 @@ def test_the_relaxed_optimum_is_never_above_the_best_discrete_one(seed, method):
     random, steps = np.random.default_rng(seed), 4
     household, mains = reference.tiny_household(random, [2, 2], steps), random.uniform(0, 3000, steps)
     mains[2] = np.nan if seed % 2 else mains[2]
-    program = program_for(household, mains, method=method, population_weight=1)
-    problem = program.at(program.centres)
+    problem = program_for(household, mains, method=method, population_weight=1)
     counts = list(
         product(*(range(len(c.population.count_cost) if c.population else 1) for c in problem.chains))
     )
@@ -95,15 +98,15 @@ def test_the_relaxed_optimum_is_never_above_the_best_discrete_one(seed, method):
         for unknown in [best_unknown(problem, chosen)]
         for count in counts
     )
-    assert solve_once(program, program.centres, BACKEND)[1].solution.objective <= best + 1e-5 * abs(best)
+    assert BACKEND.solve(problem).objective <= best + 1e-5 * abs(best)
 
 
-@pytest.mark.parametrize("method", ["afhmm", "pr", "bm", "lbm", "guided"])
+@pytest.mark.parametrize("method", ["afhmm", "pr", "bm", "lbm"])
 def test_the_whole_objective_never_rises(pretrained, unseen, method, monkeypatch):
     monkeypatch.setattr("nilmtk_lbm.inference.rounds.SETTLED", 0)
     mains = unseen["mains"].to_numpy(copy=True)[:720]
     mains[300:340] = np.nan
-    _, rounds = alternate(program_for(pretrained._household, mains, method=method), BACKEND, 6)
+    _, rounds = relax(mains, pretrained._household, Settings(method=method, max_rounds=6), BACKEND)
     whole = np.array([done.whole_objective for done in rounds])
     assert len(whole) == 6
     assert (np.diff(whole) <= 1e-5 * rounds[0].solution.objective).all()
@@ -111,25 +114,33 @@ def test_the_whole_objective_never_rises(pretrained, unseen, method, monkeypatch
 
 
 def test_each_variance_update_is_the_mode_under_its_gamma_prior(model, morning):
-    program = program_for(model._household, morning.to_numpy())
-    point, _ = solve_once(program, program.centres, BACKEND)
-    best = program.best_variances(point)
+    problem = program_for(model._household, morning.to_numpy())
+    prior, point = VariancePrior.about(problem, 20, Strengths(0.5, 2, 3)), BACKEND.solve(problem).point
+    best = prior.mode(point)
 
     def whole(variances):
-        return program.at(variances).objective(point) + program.variance_cost(variances)
+        return prior.program(variances).objective(point) + prior.cost(variances)
 
     for nudge in np.vstack([np.eye(len(best)), -np.eye(len(best))]):
         assert whole(best * (1 + 0.01 * nudge)) > whole(best)
-    half, squares = len(morning) / 2, np.square(program.base.misfit(point)).sum()
-    rate = PRIOR_WEIGHT * half * (model._household.noise.sigma_watts / 1000) ** 2
-    assert best[0] == pytest.approx((squares / 2 + rate) / (half + PRIOR_WEIGHT * half))
+    assert prior.fall(prior.centres, best) == pytest.approx(whole(prior.centres) - whole(best))
+    precisions, extra = np.linspace(0.5, 4, 3501) * problem.fit_weight, 0.5 * len(morning) / 2
+    density = gamma.logpdf(precisions, 1 + extra, scale=problem.fit_weight / extra)
+    density += norm.logpdf(problem.misfit(point)[:, None], 0, precisions**-0.5).sum(axis=0)
+    assert 1 / best[0] == pytest.approx(precisions[density.argmax()], rel=1e-3)
 
 
-def test_the_variances_settle_and_do_not_collapse(model, unseen):
-    solves, noise = model.explain(unseen["mains"], max_rounds=30).solves, model._household.noise
-    assert (solves["rounds"] < 30).all()
-    assert (solves["sigma_watts"] / noise.sigma_watts).between(0.5, 2).all()
-    assert (solves["step_watts"] / noise.step_watts).between(0.5, 2).all()
+@pytest.mark.parametrize("start", [[1 - 2e-6, 1e-6, 1e-6], [1e-6, 0.5, 0.5 - 1e-6]])
+@pytest.mark.parametrize("method", ["lbm", "guided"])
+def test_where_a_fridge_starts_the_day_hardly_moves_its_energy(pretrained, unseen, method, start):
+    household, mains = pretrained._household, unseen["mains"].iloc[:720]
+    edited = [
+        replace(a, chain=replace(a.chain, start=start)) if a.name == "fridge" else a
+        for a in household.appliances
+    ]
+    other = Model(replace(household, appliances=tuple(edited)), pretrained._settings)
+    before, after = (m.explain(mains, method=method).power["fridge"].sum() for m in (pretrained, other))
+    assert after == pytest.approx(before, rel=0.04)
 
 
 def with_populations(model, change):

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.stats import norm
 
 from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.lbm.noise import Noise
 from nilmtk_lbm.lbm.population import Population
-from nilmtk_lbm.model.household import Appliance, Household, Noise
+from nilmtk_lbm.model.household import Appliance, Household
 from nilmtk_lbm.solvers import Point
 
 CYCLES_VARIANCE = 0.1

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
-from core import reference
+from lbm import reference
 
 from nilmtk_lbm.inference.gaps import through_gaps
+from nilmtk_lbm.lbm import statistics
+from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.lbm.induced import induced_moments
 from nilmtk_lbm.lbm.melding import DayPrior, meld
 from nilmtk_lbm.lbm.population import Population
 
@@ -18,12 +21,39 @@ PEOPLE = Population(
 )
 
 
+def test_a_path_has_the_same_statistics_as_weights_and_as_readings():
+    chain, seen = reference.random_chain(np.random.default_rng(0), 3, standby=7), np.ones(5, dtype=bool)
+    for path in reference.paths(chain, 5):
+        wanted, s = reference.statistics(chain, path, 0.5, seen), np.eye(3)[path]
+        moves = s[:-1, :, None] * s[1:, None, :]
+        np.testing.assert_allclose(statistics.of_weights(chain.watts / 1000, s[0], moves, seen, 0.5), wanted)
+        np.testing.assert_allclose(statistics.of_readings(chain.watts[path], path > 0, 0.5), wanted)
+
+
+def test_a_gap_within_a_run_adds_nothing_to_its_readings():
+    watts = np.array([np.nan, 0, 1000, np.nan, 1000, 0])
+    assert statistics.of_readings(watts, watts > 0, 0.5).tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_occupancy_is_where_the_chain_ends_up_from_any_start(size):
+    chain = reference.random_chain(np.random.default_rng(size), size)
+    np.testing.assert_allclose(chain.occupancy, chain.start @ np.linalg.matrix_power(chain.transitions, 500))
+
+
+def test_a_state_that_is_never_entered_keeps_a_trace_of_occupancy():
+    chain = Chain.from_levels(np.array([0.0, 100]), [0.5, 0.5], [[1, 0], [0.5, 0.5]])
+    assert 0 < chain.occupancy[1] < 1e-6
+
+
 @pytest.mark.parametrize("observed", ["1", "111111", "011010", "100001"])
 @pytest.mark.parametrize("size", [1, 2, 4])
 def test_induced_moments_equal_those_of_every_path(size, observed):
     chain = reference.random_chain(np.random.default_rng(size), size, standby=7)
     mask = np.array([step == "1" for step in observed])
-    np.testing.assert_allclose(chain.induced(mask, 0.5), reference.induced(chain, 0.5, mask), atol=1e-10)
+    np.testing.assert_allclose(
+        induced_moments(chain, mask, 0.5), reference.induced(chain, 0.5, mask), atol=1e-10
+    )
 
 
 @pytest.mark.parametrize("gap", [slice(0), slice(100, 400), slice(None, None, 3)])
@@ -34,7 +64,7 @@ def test_induced_moments_match_sampling(model, gap):
         chain = appliance.chain
         tau = reference.statistics(chain, reference.sample_paths(chain, 720, draws, random), 1 / 30, observed)
         for exact, drawn in zip(
-            chain.induced(observed, 1 / 30), (tau, (tau - tau.mean(0)) ** 2), strict=True
+            induced_moments(chain, observed, 1 / 30), (tau, (tau - tau.mean(0)) ** 2), strict=True
         ):
             assert (np.abs(exact - drawn.mean(0)) < 4 * drawn.std(0) / np.sqrt(draws)).all()
 

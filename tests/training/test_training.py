@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from core import reference
+from lbm import reference
 
 from nilmtk_lbm import LBMError, LBMWarning, Model, PopulationPrior, simulate_home
 from nilmtk_lbm.lbm.chain import Chain
@@ -39,7 +39,7 @@ def test_a_known_chain_is_recovered():
     np.testing.assert_allclose(found.watts, true.watts, atol=3)
     np.testing.assert_allclose(found.watts_sd[1:], [15, 40], rtol=0.05)
     np.testing.assert_allclose(found.transitions, moves, atol=0.012)
-    np.testing.assert_allclose(found.start, steady, atol=0.02)
+    np.testing.assert_allclose(found.occupancy, steady, atol=0.02)
 
 
 def test_a_known_table_is_recovered():
@@ -52,6 +52,28 @@ def test_a_known_table_is_recovered():
     assert (table["probability"] > 0).all()
     np.testing.assert_allclose(table["kwh"], 0.2 * table.index, rtol=0.01)
     np.testing.assert_allclose(table["minutes"], 6 * table.index, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    "homes",
+    [
+        [[1] + [0] * 9],
+        [([1] + [0] * 9) * 10],
+        [[1]] + [[0]] * 9,
+        [[0] * 49 + [3]],
+        [[2]],
+        [[0, 0, 1], [4] * 20, [0, 12]],
+    ],
+    ids=["one day in ten", "ten in a hundred", "one home in ten", "one busy day", "one day", "unlike homes"],
+)
+def test_the_survey_s_mean_day_is_that_of_its_homes(homes):
+    """Longer runs on busier days, so that energy is not simply in proportion to the count."""
+    frames = [frame(kettle=np.concatenate([runs([n], steps=2 + n) for n in days])) for days in homes]
+    found = PopulationPrior.from_frames(frames).summary().loc["kettle"]
+    steps = np.mean([(home["kettle"] > 0).mean() * 720 for home in frames])
+    assert found["cycles"] == pytest.approx(np.mean([np.mean(days) for days in homes]), rel=1e-3)
+    assert found["minutes"] == pytest.approx(2 * steps, rel=1e-3)
+    assert found["kwh"] == pytest.approx(2 * steps / 30, rel=1e-3)
 
 
 def test_no_transition_is_counted_across_a_gap():
@@ -140,7 +162,7 @@ def test_any_sample_period_learns_the_same_energy(period):
     home = simulate_home(4, seed=3, sample_period=10)[["dish washer"]]
     model = Model.fit([home], sample_period=period)
     chain, true_kwh = model._household.appliances[0].chain, home["dish washer"].mean() * 0.024
-    assert chain.start @ chain.watts * 0.024 == pytest.approx(true_kwh, rel=0.03)
+    assert chain.occupancy @ chain.watts * 0.024 == pytest.approx(true_kwh, rel=0.03)
 
 
 @pytest.mark.parametrize(
