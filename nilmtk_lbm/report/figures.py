@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from nilmtk_lbm.display import colours
-from nilmtk_lbm.display.densities import ENERGY, Mixture
+from nilmtk_lbm.display.densities import Mixture
+from nilmtk_lbm.lbm.statistics import ENERGY
 from nilmtk_lbm.model.household import Accuracy, Appliance
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result

@@ -34,9 +34,14 @@ def fit_chain(homes: Sequence[Usage], states: int, step_hours: float) -> Chain:
         watts_sd=np.maximum(np.sqrt(squares / np.maximum(visits, 1e-9)), SMALLEST_SD_WATTS),
         watts_jitter=_jitter(homes, weights, levels),
         start=normalised(visits + PSEUDOCOUNT),
-        transitions=normalised(moves + PSEUDOCOUNT),
+        transitions=normalised(moves + _pseudocounts(visits)),
         on_watts=max(home.on_watts for home in homes),
     )
+
+
+def _pseudocounts(visits: Array) -> Array:
+    """What is added to the count of each move (K, K). No state gains over a hundredth of its time by it."""
+    return np.minimum(PSEUDOCOUNT, np.minimum.outer(visits, visits) / (100 * len(visits)))
 
 
 def states_of(above_standby: Array, levels: Array) -> Indices:

@@ -69,7 +69,7 @@ def _count_table(count: Array, weight: Array, effective_days: float) -> tuple[Ar
     root = np.sqrt(cycles + 0.5)
     kernel = np.exp(-0.5 * ((root[:, None] - root) / width) ** 2) / root
     smooth = np.bincount(count.astype(int), weight, len(cycles)) @ (kernel / kernel.sum(1, keepdims=True))
-    return cycles, _tilted(smooth + 0.01 / len(cycles), max(weight @ count, RAREST))
+    return cycles, _tilted(smooth + 0.01 / len(cycles), max(float(weight @ count), RAREST))
 
 
 def _tilted(table: Array, mean: float) -> Array:

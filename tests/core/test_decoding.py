@@ -172,7 +172,7 @@ def test_a_day_s_edges_give_a_fridge_its_power(watts):
 
 @pytest.mark.parametrize(("off", "watts"), [(0.6, 100), (0.99, 100 * 0.7 / 0.9)])
 def test_a_likely_run_is_marked_down_unless_the_appliance_cycles_all_day(off, watts):
-    chain = Chain.from_levels(np.array([0, 100.0]), np.array([off, 1 - off]), np.full((2, 2), 0.5))
+    chain = Chain.from_levels(np.array([0, 100.0]), np.full(2, 0.5), np.tile([off, 1 - off], (2, 1)))
     on = np.array([False, True, True, False])
     found = power(200 + 100.0 * on, chain, np.column_stack([1 - 0.7 * on, 0.7 * on]), on, 0.7 * on, None)
     np.testing.assert_allclose(found, watts * on)

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMError, Model, PopulationPrior
+from nilmtk_lbm.lbm.induced import induced_moments
 from nilmtk_lbm.model.settings import METHODS
 from nilmtk_lbm.storage import model_file
 
@@ -229,7 +230,7 @@ def test_the_authors_own_file(shared, tmp_path):
     for appliance, key in zip(
         model._shown().appliances, ["kettle", "fridgefreezer", "dishwasher"], strict=True
     ):
-        mean, variance = appliance.chain.induced(np.ones(720, dtype=bool), 1 / 30)
+        mean, variance = induced_moments(appliance.chain, np.ones(720, dtype=bool), 1 / 30)
         ours = [mean[0] * 1e4, np.sqrt(variance[0]) * 1e4, mean[1] * 60, np.sqrt(variance[1]) * 60]
         sampled = theirs[key]["induced density of sac"] + theirs[key]["induced density of duration"]
         np.testing.assert_allclose(ours, sampled, rtol=0.12)

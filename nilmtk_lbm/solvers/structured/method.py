@@ -73,7 +73,7 @@ def iterate(
     clock: Clock,
 ) -> tuple[int, str, Measures]:
     """Improve `now` in place. Returns the iterations made, the status, and the last measures."""
-    iteration, best_iteration, best_gap, found = 0, 0, inf, measure(program, now)
+    iteration, best_iteration, best_gap, found = 0, 0, inf, _measure(program, now)
     while True:
         gap = found.objective - found.bound
         errors = gap / max(1.0, abs(found.objective)), found.primal_residual, found.dual_residual
@@ -87,6 +87,12 @@ def iterate(
             return iteration, out_of_time(clock.seconds), found
         found = _advance(program, factor, now, direction, tactics, found, tolerance.gap)
         iteration += 1
+
+
+@kernel(_nrt=False)
+def _measure(program: Staged, now: Iterate) -> Measures:
+    """`measure`, which only another kernel may call."""
+    return measure(program, now)
 
 
 @kernel(_nrt=False)
