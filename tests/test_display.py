@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -8,6 +9,7 @@ import pytest
 
 from nilmtk_lbm import Model, simulate_home
 from nilmtk_lbm.display import densities, plots
+from nilmtk_lbm.display.plots import plot_priors
 from nilmtk_lbm.lbm.melding import DayPrior
 from nilmtk_lbm.lbm.statistics import DURATION, ENERGY
 
@@ -89,6 +91,17 @@ def test_the_melded_prior_is_the_induced_one_reweighted_by_the_program_s_cost(mo
     for statistic in (ENERGY, DURATION):
         below = draws[:, [statistic]] < melded.quantiles(statistic, shares)
         assert np.average(below, axis=0, weights=weights) == pytest.approx(shares, abs=0.03)
+
+
+@pytest.mark.parametrize(("times", "notes"), [(0.5, []), (2, ["survey's spread\ncut to 49%"])])
+def test_the_priors_plot_says_where_a_survey_is_too_wide_for_its_chain(model, times, notes):
+    appliance = model._household.appliances[0]
+    prior = DayPrior.build(appliance.chain, appliance.population, np.ones(720, dtype=bool), 1 / 30)
+    even, (kwh, hours, _) = np.ones(len(appliance.population.cycles)), np.sqrt(prior.induced_variance)
+    people = replace(appliance.population, kwh_sd=times * kwh * even, minutes_sd=30 * hours * even)
+    household = replace(model._household, appliances=(replace(appliance, population=people),))
+    texts = [text.get_text() for axes in plot_priors(household).axes for text in axes.texts]
+    assert [text for text in texts if "spread" in text] == notes
 
 
 def test_a_notebook_shows_each_figure_once(require):

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from nilmtk_lbm.cli import terminal
-from nilmtk_lbm.cli.options import SamplePeriod, option
+from nilmtk_lbm.cli.options import Preset, SamplePeriod, option
 
 
 def compare(
@@ -19,6 +19,7 @@ def compare(
         list[str] | None,
         option("Of guided, lbm, pr, afhmm, fhmm, co and mean; by default all.", metavar="NAME..."),
     ] = None,
+    preset: Preset = None,
     sample_period: SamplePeriod = 120,
     train_start: Annotated[str | None, option("The first day to train on.", metavar="DATE")] = None,
     train_end: Annotated[str | None, option("The day after the last.", metavar="DATE")] = None,
@@ -37,7 +38,7 @@ def compare(
 
         table = scores(
             dataset, train, test, appliances=appliances or None, methods=methods or None,
-            sample_period=sample_period,
+            preset=preset, sample_period=sample_period,
             train_start=train_start, train_end=train_end, test_start=test_start, test_end=test_end,
         )  # fmt: skip
     terminal.say(f"Appliances: {', '.join(table.attrs['appliances'])}\n")

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from nilmtk_lbm.cli import output, terminal
-from nilmtk_lbm.cli.options import option
+from nilmtk_lbm.cli.options import Preset, option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,10 @@ def demo(
     ),
     days: Annotated[int, option("Days to disaggregate; by default 7.", metavar="N", min=1, max=366)] = 7,
     seed: Annotated[int, option("Another seed gives another home.", metavar="N", min=0)] = 0,
-    method: Annotated[str, option("guided (the default), lbm, bm, pr or afhmm.", metavar="NAME")] = "guided",
+    method: Annotated[
+        str | None, option("guided (the default), lbm, bm, pr or afhmm.", metavar="NAME")
+    ] = None,
+    preset: Preset = None,
 ) -> None:
     """Try it on a simulated home; no data is needed."""
     from nilmtk_lbm.pipeline.model import Model
@@ -37,7 +40,7 @@ def demo(
     )
     terminal.say(f"{story}\n")
     with terminal.progress("Training"):
-        model = Model.fit([home[~later]], method)
+        model = Model.fit([home[~later]], method or ("lbm" if preset == "paper" else "guided"), preset=preset)
     with terminal.progress("Disaggregating", "days") as advance:
         result = model.explain(home["mains"][later], n_jobs=-1, progress=advance)
     output.save(out, result, model, price=PRICE, currency=CURRENCY, source="a simulated home", notes=[story])

@@ -12,6 +12,8 @@ import typer
 if TYPE_CHECKING:
     from nilmtk_lbm.pipeline.model import Model
 
+_PRESET = "paper: the method as published, with none of our additions."
+
 
 class OptionGroup:
     """A dataclass whose fields are options, named as the keywords that they stand for in Python."""
@@ -75,6 +77,7 @@ class Solving(OptionGroup):
         bool | None, _solving("First adapt the model to the home, from its mains.", "--adapt/--no-adapt")
     ] = None
     method: Annotated[str | None, _solving("guided, lbm, bm, pr or afhmm.", metavar="NAME")] = None
+    preset: Annotated[str | None, _solving(_PRESET, metavar="NAME")] = None
     solver: Annotated[
         str | None, _solving("structured, clarabel, scs or another of cvxpy's.", metavar="NAME")
     ] = None
@@ -93,6 +96,7 @@ Jobs = Annotated[
     int, option("Days to solve at once; by default one for each core.", "--jobs", "-j", metavar="N")
 ]
 SamplePeriod = Annotated[int, option("The length of a step; by default 120.", metavar="SECONDS")]
+Preset = Annotated[str | None, option(_PRESET, metavar="NAME")]
 Quiet = Annotated[bool, option("Print only warnings and errors.", "--quiet", "-q")]
 
 

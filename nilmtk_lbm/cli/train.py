@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from nilmtk_lbm.cli import terminal
-from nilmtk_lbm.cli.options import Quiet, Reading, SamplePeriod, option
+from nilmtk_lbm.cli.options import Preset, Quiet, Reading, SamplePeriod, option
 from nilmtk_lbm.cli.show import print_model
 from nilmtk_lbm.errors import ParameterError
 
@@ -28,6 +28,7 @@ def train(
     *,
     out: Annotated[Path, option("The folder to save the model in.", metavar="MODEL")],
     method: Annotated[str, option("lbm (the default), guided, bm, pr or afhmm.", metavar="NAME")] = "lbm",
+    preset: Preset = None,
     appliances: Annotated[
         list[str] | None,
         option(
@@ -58,6 +59,7 @@ def train(
         "appliances": appliances or None,
         "sample_period": sample_period,
         "seed": seed,
+        "preset": preset,
     }
     parameters |= _state_counts(states or []) | {"prior": prior and PopulationPrior.load(prior)}
     split_parameters({"method": method, **parameters})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from nilmtk_lbm.lbm.melding import SMALLEST_VARIANCE, DayPrior
+from nilmtk_lbm.lbm.melding import SMALLEST_VARIANCE, DayPrior, admissible
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Appliance
 from nilmtk_lbm.support.arrays import Array
@@ -36,13 +36,24 @@ class Mixture:
         return np.sqrt(np.maximum(self.variances[statistic], SMALLEST_VARIANCE))
 
 
+def _whole_day(appliance: Appliance, step_hours: float) -> DayPrior:
+    observed = np.ones(max(round(24 / step_hours), 1), dtype=bool)
+    return DayPrior.build(appliance.chain, appliance.population, observed, step_hours)
+
+
+def spread_kept(appliance: Appliance, step_hours: float) -> Array:
+    """The share of the survey's standard deviation (3,) that the day's program uses; 1 where it uses all."""
+    prior = _whole_day(appliance, step_hours)
+    variance = np.maximum(prior.population.shared_variance, SMALLEST_VARIANCE)
+    return np.sqrt(admissible(variance, prior.induced_variance) / variance)
+
+
 def day_priors(appliance: Appliance, step_hours: float, pooling: float) -> dict[str, Mixture]:
     """The "population", "induced" and "melded" priors of a whole day. Energy includes standby.
 
     The melded one is the induced density times exp(-pooling * cost), with the cost of the day's program.
     """
-    observed = np.ones(max(round(24 / step_hours), 1), dtype=bool)
-    prior = DayPrior.build(appliance.chain, appliance.population, observed, step_hours)
+    prior = _whole_day(appliance, step_hours)
     people, pull = prior.population, prior.latent()
     mean = prior.induced_mean[:, None]
     variance = np.maximum(prior.induced_variance, SMALLEST_VARIANCE)[:, None]

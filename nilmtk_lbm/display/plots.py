@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from nilmtk_lbm.display import colours
-from nilmtk_lbm.display.densities import Mixture, day_priors
+from nilmtk_lbm.display.densities import Mixture, day_priors, spread_kept
 from nilmtk_lbm.lbm.statistics import CYCLES, DURATION
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.support.names import label
@@ -86,8 +86,12 @@ def plot_priors(household: Household, pooling: float = 1.0) -> Figure:
     rows = figure.subplots(len(household.appliances), 3, squeeze=False)
     for row, appliance in zip(rows, household.appliances, strict=True):
         priors = day_priors(appliance, household.step_hours, pooling)
+        kept = spread_kept(appliance, household.step_hours)
         for statistic, axes in enumerate(row):
             _draw_priors(axes, priors, statistic)
+            if kept[statistic] < 0.995:
+                note = f"survey's spread\ncut to {kept[statistic]:.0%}"
+                axes.text(1, 0.99, note, ha="right", va="top", size="x-small", transform=axes.transAxes)
         row[0].set_ylabel(label(appliance.name), parse_math=False, usetex=False, fontweight="bold")
     for axes, title in zip(rows[0], _STATISTICS, strict=True):
         axes.set_title(title, fontsize="medium")

@@ -11,9 +11,13 @@ from nilmtk_lbm.solvers import Backend, Point, Problem, Solution, solve_checked
 from nilmtk_lbm.solvers.choice import roughened
 from nilmtk_lbm.support.arrays import Array
 
-# Left free, the unknown load absorbs every residual and sigma collapses, so the variances are held close
-# to their trained values.
+# The relaxed program can fit the mains almost exactly, so each update shrinks sigma and v^2 further. By
+# default they are held near their trained values.
 HELD = Strengths(noise=4.0, unknown_load=4.0, population=4.0)
+# The paper's preset leaves them to the data, as its authors' code does, and stops before sigma collapses.
+# Sigma starts this many times above its trained value, since it can only fall.
+VAGUE = Strengths(noise=1e-6, unknown_load=1e-6, population=1e-6)
+VAGUE_START = 10.0
 
 # The fall in the whole objective, per step, that is not worth another solve.
 SETTLED = 1e-3
@@ -48,7 +52,7 @@ def relax(
     a starting point: our own solver then stops early, and usually after one round. Others never do.
     """
     options = _options(household, settings, guided=any(cost is not None for cost in state_costs or ()))
-    if rough and (hasty := roughened(backend)):
+    if rough and settings.preset != "paper" and (hasty := roughened(backend)):
         backend, options = hasty, replace(options, settled=ROUGHLY_SETTLED)
     solves = []
 
@@ -65,13 +69,15 @@ def relax(
 
 
 def _options(household: Household, settings: Settings, guided: bool) -> Options:
-    noise = household.noise
+    noise, paper = household.noise, settings.preset == "paper"
+    if paper:
+        noise = replace(noise, sigma_watts=VAGUE_START * noise.sigma_watts)
     return Options(
         method="lbm" if settings.method == "guided" else settings.method,
         pooling=settings.pooling,
         mixture=settings.population == "mixture",
         noise=replace(noise, step_watts=GUIDED_FREEDOM * noise.step_watts) if guided else noise,
-        strengths=HELD,
+        strengths=VAGUE if paper else HELD,
         max_rounds=settings.max_rounds,
         settled=SETTLED,
     )

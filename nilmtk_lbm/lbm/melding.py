@@ -28,7 +28,7 @@ from nilmtk_lbm.support.arrays import Array, Mask
 
 # Section 6 requires the population's variance to be below the induced one: otherwise their ratio has no
 # peak. This is the largest share of it that is let through, since the peak runs off as the two meet.
-WIDEST_SHARE = 0.25
+WIDEST_SHARE = 0.95
 SMALLEST_VARIANCE = 1e-8
 
 
@@ -45,9 +45,10 @@ class Pull:
         return PopulationTerm(pooling * self.precision, self.target, -pooling * np.log(self.probability))
 
 
-def too_wide(variance: Array, induced_variance: Array) -> Mask:
-    """Which statistics (3,) break the constraint of section 6, so that `meld` narrows the population."""
-    return (induced_variance > SMALLEST_VARIANCE) & (variance > WIDEST_SHARE * induced_variance)
+def admissible(variance: Array, induced_variance: Array) -> Array:
+    """The population's variances (3,), narrowed only where they break the constraint of section 6."""
+    widest = np.where(induced_variance > SMALLEST_VARIANCE, WIDEST_SHARE * induced_variance, np.inf)
+    return np.minimum(np.maximum(variance, SMALLEST_VARIANCE), widest)
 
 
 def meld(mean: Array, variance: Array, induced_mean: Array, induced_variance: Array) -> tuple[Array, Array]:
@@ -58,8 +59,7 @@ def meld(mean: Array, variance: Array, induced_mean: Array, induced_variance: Ar
     it would reward extreme counts. A statistic that the chain cannot move gets no pull.
     """
     free = induced_variance > SMALLEST_VARIANCE
-    b = 1 / np.where(free, induced_variance, 1)
-    a = np.maximum(1 / np.maximum(variance, SMALLEST_VARIANCE), b / WIDEST_SHARE)
+    a, b = 1 / admissible(variance, induced_variance), free / np.maximum(induced_variance, SMALLEST_VARIANCE)
     target = (a[:, None] * mean - (b * induced_mean)[:, None]) / (a - b)[:, None]
     return np.where(free, a - b, 0), target
 

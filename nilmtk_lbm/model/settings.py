@@ -14,6 +14,10 @@ METHODS = ("afhmm", "pr", "bm", "lbm", "guided")
 DEFAULT_PERIOD = 120
 DEFAULT_STATES = 3
 
+# What preset="paper" sets. It also frees the variances; see inference/rounds.py. The paper gives no number
+# of rounds, and its authors' code makes three.
+PAPER = {"population_weight": 1.0, "decode": "relaxed", "max_rounds": 3, "adapt": False}
+
 
 @dataclass(frozen=True)
 class _Parameters:
@@ -34,6 +38,7 @@ class Settings(_Parameters):
     """How a model explains mains. docs/parameters.md describes each."""
 
     method: str = "lbm"
+    preset: str = "default"
     alpha: float = 0.0
     population_weight: float = 20.0
     population: str = "regression"
@@ -47,6 +52,7 @@ class Settings(_Parameters):
 
     def __post_init__(self) -> None:
         choice("method", self.method, METHODS)
+        choice("preset", self.preset, ("default", "paper"))
         choice("population", self.population, ("regression", "mixture"))
         choice("decode", self.decode, ("runs", "relaxed"))
         self._set("alpha", number("alpha", self.alpha, 0, 1))
@@ -61,6 +67,23 @@ class Settings(_Parameters):
             raise ParameterError("n_jobs cannot be 0. Use 1 for one thread, or -1 for one per core.")
         if not callable(self.progress):
             self._set("progress", flag("progress", self.progress))
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        """These settings, changed. A preset stands for several changes, and the others override it."""
+        changes = {key: value for key, value in changes.items() if key != "preset" or value is not None}
+        changed = super().updated(changes)
+        if "preset" not in changes or self.preset == changed.preset == "default":
+            return changed
+        if changed.preset == "paper":
+            if changes.get("method") == "guided":
+                raise ParameterError(
+                    "The paper has no learned evidence, so preset='paper' cannot go with method 'guided' or "
+                    "GuidedLBM. Use method 'lbm' or AFHMM_LBM, or leave the preset out."
+                )
+            changes = {**PAPER, "method": "lbm" if self.method == "guided" else self.method, **changes}
+        else:
+            changes = {key: getattr(Settings, key) for key in PAPER} | changes
+        return super().updated(changes)
 
     @classmethod
     def saved_names(cls) -> list[str]:

@@ -38,7 +38,7 @@ PRETRAINED = Path(__file__).parents[1] / "pretrained"
 def split_parameters(given: dict[str, Any]) -> tuple[Settings, TrainingSettings, PopulationPrior | None]:
     """Check the parameters of `Model.fit`, and sort them by what they concern."""
     reject_unknown(given, [*Settings.parameter_names(), *TrainingSettings.parameter_names(), "prior"])
-    settings = Settings(**{key: given[key] for key in Settings.parameter_names() if key in given})
+    settings = Settings().updated({key: given[key] for key in Settings.parameter_names() if key in given})
     training = TrainingSettings(
         **{key: given[key] for key in TrainingSettings.parameter_names() if key in given}
     )
@@ -56,6 +56,9 @@ class Model:
     """Appliances' chains and population priors, with the settings for solving. It never changes.
 
     Make one with `fit`, `load` or `pretrained`. docs/parameters.md describes every parameter.
+
+    By default a model goes beyond the paper: it weights the population more, holds the variances near their
+    trained values, and answers with a sum over paths, not the relaxed mode. `preset="paper"` undoes that.
     """
 
     def __init__(self, household: Household, settings: Settings) -> None:
@@ -115,7 +118,9 @@ class Model:
         if settings.method == "guided" != self.method and not self._household.has_evidence:
             raise ParameterError("This model has no learned evidence. Train one with method='guided'.")
         household = self._household
-        if (settings.method, settings.decode) != (self.method, self._settings.decode):
+        if any(
+            getattr(settings, key) != getattr(self._settings, key) for key in ("method", "decode", "preset")
+        ):
             # The errors were measured with the old ones, and would flatter a weaker method.
             unmeasured = tuple(replace(a, accuracy=None) for a in household.appliances)
             household = replace(household, appliances=unmeasured)
@@ -131,7 +136,7 @@ class Model:
             count as missing.
         **parameters
             For this call: `solver`, `max_rounds`, `alpha`, `population_weight`, `population`, `decode`,
-            `method`, `adapt`, `appliances`, `n_jobs`, `progress`.
+            `method`, `preset`, `adapt`, `appliances`, `n_jobs`, `progress`.
         """
         model = self.replace(**parameters)
         settings, household = model._settings, model._solved_for()

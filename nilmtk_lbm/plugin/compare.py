@@ -17,12 +17,12 @@ from nilmtk.disaggregate import CO, FHMMExact, Mean
 
 from nilmtk_lbm import datasets, metrics
 from nilmtk_lbm.errors import DataError, LBMError, LBMWarning, ParameterError, suggest, warn
-from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings
+from nilmtk_lbm.model.settings import DEFAULT_PERIOD, Settings, TrainingSettings
 from nilmtk_lbm.plugin.disaggregators import AFHMM, AFHMM_LBM, AFHMM_PR, GuidedLBM
 from nilmtk_lbm.support.checks import name_list
 from nilmtk_lbm.support.names import Name
 
-METHODS: dict[str, Callable[[], Any]] = {
+METHODS: dict[str, Callable[..., Any]] = {
     "GuidedLBM": GuidedLBM,
     "AFHMM_LBM": AFHMM_LBM,
     "AFHMM_PR": AFHMM_PR,
@@ -46,6 +46,7 @@ def compare(
     appliances: Sequence[Name] | None = None,
     sample_period: int = DEFAULT_PERIOD,
     methods: Sequence[str] | Mapping[str, Any] | None = None,
+    preset: str | None = None,
     train_start: Any = None,
     train_end: Any = None,
     test_start: Any = None,
@@ -63,6 +64,8 @@ def compare(
         By default those of kettle, fridge, washing machine, dish washer and microwave that all have.
     methods : list of str, or dict of name to disaggregator, optional
         By default GuidedLBM, AFHMM_LBM, AFHMM_PR, AFHMM, FHMMExact (three states), CO and Mean.
+    preset : {"paper"}, optional
+        Run our named methods as the paper has them. The default list then leaves GuidedLBM out.
     train_start, train_end, test_start, test_end : str or Timestamp, optional
         Local times; an end is exclusive.
 
@@ -72,7 +75,7 @@ def compare(
         A row per method, and one for all zeros: NDE, MAE (watts), F1, SAE, DAE and CAE as in
         `nilmtk_lbm.metrics`, and seconds per day of test data; each the mean over test buildings.
     """
-    period, chosen = TrainingSettings(sample_period).sample_period, _methods(methods)
+    period, chosen = TrainingSettings(sample_period).sample_period, _methods(methods, preset)
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Give the path of a NILMTK data set (.h5), not {type(path).__name__}.")
     with datasets.opened(path) as data:
@@ -135,16 +138,24 @@ class _Experiment(nilmtk.api.API):
         self.rows.append({"method": method, **means, "NDE": metrics.nde(truth, estimate), "s/day": pace})
 
 
-def _methods(given: Any) -> dict[str, Any]:
+def _methods(given: Any, preset: str | None) -> dict[str, Any]:
+    paper = Settings().updated({"preset": preset}).preset == "paper"
+    if given is None:
+        given = [name for name in METHODS if not (paper and name == "GuidedLBM")]
     if isinstance(given, Mapping):
+        if paper:
+            raise ParameterError(
+                "preset is for methods given by name. Pass it to each disaggregator instead."
+            )
         found = dict(given)
     else:
         spellings = {name.casefold(): name for name in METHODS} | _ALIASES
         found = {}
-        for name in METHODS if given is None else [given] if isinstance(given, str) else given:
+        for name in [given] if isinstance(given, str) else given:
             if (known := spellings.get(str(name).casefold())) is None:
                 raise ParameterError(f"There is no method {name!r}. {suggest(name, METHODS)}")
-            found[known] = METHODS[known]()
+            make = METHODS[known]
+            found[known] = make(preset=preset) if isinstance(make, type) else make()
     if not found or not all(hasattr(method, "disaggregate_chunk") for method in found.values()):
         raise ParameterError(f"methods must be names ({', '.join(METHODS)}), or a dict of disaggregators.")
     return found

@@ -252,7 +252,11 @@ class AFHMM_PR(_Melder):
 
 
 class AFHMM_LBM(_Melder):
-    """AFHMM with latent Bayesian melding. `{"method": "bm"}` gives plain Bayesian melding instead."""
+    """AFHMM with latent Bayesian melding. `{"method": "bm"}` gives plain Bayesian melding instead.
+
+    `{"preset": "paper"}` is the method as published. The default adds to it: it weights the population more,
+    holds the variances near their trained values, and answers with a sum over paths, not the relaxed mode.
+    """
 
     MODEL_NAME = "AFHMM_LBM"
     _METHODS = ("lbm", "bm")

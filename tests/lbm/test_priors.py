@@ -8,7 +8,7 @@ from nilmtk_lbm.inference.gaps import through_gaps
 from nilmtk_lbm.lbm import statistics
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.lbm.induced import induced_moments
-from nilmtk_lbm.lbm.melding import DayPrior, meld
+from nilmtk_lbm.lbm.melding import WIDEST_SHARE, DayPrior, meld
 from nilmtk_lbm.lbm.population import Population
 
 PEOPLE = Population(
@@ -98,7 +98,7 @@ def test_a_gap_shortens_the_prior_and_standby_alike():
 
 def test_the_pull_is_convex_even_where_the_population_is_wider_than_the_chain():
     precision, _ = meld(np.ones((3, 2)), np.array([0.1, 50, 1]), np.zeros(3), np.array([1, 1, 0]))
-    assert precision.tolist() == [9, 3, 0]
+    np.testing.assert_allclose(precision, [9, 1 / WIDEST_SHARE - 1, 0])
 
 
 @pytest.mark.parametrize("known", [{0: 2, 5: 1}, {0: 1}, {5: 2}, {}])
@@ -109,3 +109,11 @@ def test_the_estimate_in_a_gap_is_the_mean_of_the_paths_that_bridge_it(known):
         every, power[step] = every[every[:, step] == state], chain.watts[state]
     expected = np.average(chain.watts[every], axis=0, weights=np.exp(reference.log_chance(chain, every)))
     np.testing.assert_allclose(through_gaps(power, [chain])[:, 0], expected)
+
+
+def test_the_survey_s_variance_is_honoured_wherever_it_is_below_the_chain_s():
+    variance, induced = np.array([0.3, 0.9, 1.1]), np.ones(3)
+    precision, target = meld(np.full((3, 1), 2.0), variance, np.zeros(3), induced)
+    # The induced density times the ratio is the population's again.
+    np.testing.assert_allclose(1 / (precision + 1), [0.3, 0.9, WIDEST_SHARE])
+    np.testing.assert_allclose(precision * target[:, 0] / (precision + 1), 2)
