@@ -74,6 +74,11 @@ def plain_loop(meters: Path, out: Path, model_folder: str | None) -> None:
     assert "distributed" not in sys.modules
 
 
+def family_bytes(worker: psutil.Process) -> int:
+    """A worker does its homes in a child process."""
+    return sum(process.memory_info().rss for process in (worker, *worker.children(recursive=True)))
+
+
 def measure(command: list[object], environment: dict[str, str]) -> Run:
     before, began = os.times(), time.perf_counter()
     client_bytes = worker_bytes = client_cpu = 0.0
@@ -84,7 +89,7 @@ def measure(command: list[object], environment: dict[str, str]) -> Run:
             with suppress(psutil.Error):
                 client_bytes = max(client_bytes, client.memory_info().rss)
                 client_cpu = sum(client.cpu_times()[:2])
-                worker_bytes = max([worker_bytes, *(child.memory_info().rss for child in client.children())])
+                worker_bytes = max([worker_bytes, *map(family_bytes, client.children())])
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.25)
         seconds, after = time.perf_counter() - began, os.times()

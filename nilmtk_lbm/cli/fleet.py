@@ -46,6 +46,9 @@ class ManyHomes(OptionGroup):
         str | None,
         _many("CSV of single homes' reading options, with columns such as home,timezone.", metavar="FILE"),
     ] = None
+    home_timeout: Annotated[
+        float | None, _many("Give up on a home after this long; by default 900.", metavar="SECONDS")
+    ] = None
     storage_options: Annotated[
         list[str] | None,
         _many("For fsspec, such as anon=true. May be repeated.", "--storage-option", metavar="KEY=VALUE"),

@@ -3,9 +3,10 @@
 Workers read and solve, and send back what they made. Only the process that was started writes, so a worker
 that dies, or outlives its run, cannot damage the output.
 
-- `run` and `survey` are the two jobs, and `report` is what they return;
-- `homes` finds the input and `reading` reads it, through `folder` and as `options` say;
-- `cluster` starts or joins a cluster, `dispatch` feeds it, and `worker` runs on it;
+- `run` and `survey` are the two jobs, `work` is their share for one home, and `report` is what they return;
+- `homes` finds the input and `reading` reads it, through `folder`, with `retrying`, and as `options` say;
+- `cluster` starts or joins a cluster, and `dispatch` feeds it, guided by a `census`;
+- `worker` runs on it, and has `runners` make an `attempt` at each home;
 - `tables` is the Parquet schema, and `output`, `partitions`, `manifest` and `lock` keep the output folder.
 """
 

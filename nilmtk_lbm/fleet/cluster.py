@@ -1,6 +1,7 @@
 """A client of the user's cluster, or of one that is started for the run and listens on loopback only."""
 
 import logging
+import math
 import os
 import signal
 import sys
@@ -17,9 +18,10 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Nanny
 
 from nilmtk_lbm.errors import LBMError, ParameterError
-from nilmtk_lbm.support.checks import whole_number
+from nilmtk_lbm.support.checks import number, whole_number
 
 LOOPBACK = "127.0.0.1"
+HOME_TIMEOUT = 900  # seconds, by default
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -52,16 +54,19 @@ class ClusterError(LBMError, RuntimeError):
 
 @dataclass(frozen=True)
 class Cluster:
-    """Where to run: on a scheduler, or else on so many processes of this machine."""
+    """Where to run: on a scheduler, or else on so many processes of this machine; and how long for."""
 
     workers: int | None
     scheduler: Any
+    home_timeout: float | None  # seconds
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.scheduler is not None:
             raise ParameterError("Give workers or a scheduler, not both: a cluster has its own workers.")
         if self.workers is not None:
             whole_number("workers", self.workers, 1, 4096)
+        if self.home_timeout is not None:
+            number("home_timeout (in seconds)", self.home_timeout, 0.001, math.inf)
 
     @contextmanager
     def client(self, homes: int) -> Iterator[Client]:

@@ -5,12 +5,14 @@ import re
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from nilmtk_lbm.errors import LBMError, OutputError, ParameterError
+from nilmtk_lbm.fleet.retrying import retried
 
 Where = str | os.PathLike[str]
 Details = dict[str, Any]
@@ -60,7 +62,7 @@ class Folder:
             yield from self._local_files(under, frozenset())
             return
         with suppress(FileNotFoundError):
-            for path, details in self.fs.find(self.path(under), detail=True).items():
+            for path, details in retried(partial(self.fs.find, detail=True), self.path(under)).items():
                 if not path.endswith("/"):  # some tools mark a folder with an empty object
                     yield path.lstrip("/")[len(self.root.lstrip("/")) :].lstrip("/"), details
 
@@ -87,7 +89,7 @@ class Folder:
     def read(self, name: str) -> bytes | None:
         """A file's content, or None if there is no such file."""
         try:
-            return self.fs.cat_file(self.path(name))
+            return retried(self.fs.cat_file, self.path(name))
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -104,7 +106,7 @@ class Folder:
         """Write a file in place, which an object store does whole or not at all."""
         if self.is_local or not self.fs.async_impl:  # the object stores, which have no folders, are async
             self.fs.makedirs(self.path(name).rpartition("/")[0], exist_ok=True)
-        self.fs.pipe_file(self.path(name), content)
+        retried(self.fs.pipe_file, self.path(name), content)
 
     @contextmanager
     def drafted(self, content: bytes) -> Iterator[str | None]:
@@ -126,7 +128,7 @@ class Folder:
 
     def remove(self, name: str) -> None:
         with suppress(FileNotFoundError):
-            self.fs.rm_file(self.path(name))
+            retried(self.fs.rm_file, self.path(name))
 
     def remove_if_empty(self, name: str) -> None:
         if self.is_local:

@@ -11,9 +11,8 @@ from typing import Any
 from nilmtk_lbm import __version__
 from nilmtk_lbm.errors import ModelFileError, OutputError
 from nilmtk_lbm.fleet.folder import OURS, Folder
-from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings
-from nilmtk_lbm.pipeline.model import Model
+from nilmtk_lbm.pipeline.model import Model, model_files, model_fingerprint, saved_settings
 from nilmtk_lbm.storage import model_file
 from nilmtk_lbm.support.names import label
 
@@ -39,7 +38,7 @@ class Recipe:
     def manifest(self) -> dict[str, Any]:
         recipe = {
             "model": {
-                "fingerprint": _model_fingerprint(self.model._household),
+                "fingerprint": model_fingerprint(self.model),
                 "copy": MODEL_COPY,
                 "sample_period_seconds": self.model.sample_period,
             },
@@ -51,7 +50,7 @@ class Recipe:
 
     def record(self, folder: Folder) -> dict[str, Any]:
         """Write a copy of the model, and then the manifest."""
-        files = model_file.model_files(self.model._household, self.model._settings)
+        files = model_files(self.model)
         for name, text in files.items():
             folder.write(f"{MODEL_COPY}/{name}", text.encode())
         for name, _ in list(folder.files(MODEL_COPY)):
@@ -64,7 +63,8 @@ class Recipe:
     def differences(self, manifest: Mapping[str, Any], folder: Folder) -> list[str]:
         """How the folder's results were made otherwise. A setting that is newer than them had its default."""
         found = [] if self._has_model_of(manifest, folder) else ["another model"]
-        before = {**_plain_settings(Settings()), **manifest["settings"], **manifest["reading"]}
+        defaults = _plain({key: getattr(Settings(), key) for key in Settings.saved_names()})
+        before = {**defaults, **manifest["settings"], **manifest["reading"]}
         now = {**self._settings(), **self.reading}
         return found + [
             f"{key} {_shown(before.get(key))} (now {_shown(now.get(key))})"
@@ -74,17 +74,17 @@ class Recipe:
 
     def _settings(self) -> dict[str, Any]:
         return {
-            **_plain_settings(self.model._settings),
+            **_plain(saved_settings(self.model)),
             "appliances": list(map(label, self.model.appliances)),
         }
 
     def _has_model_of(self, manifest: Mapping[str, Any], folder: Folder) -> bool:
         """Another release may write the same model differently, so the copy has the last word."""
-        ours = _model_fingerprint(self.model._household)
+        ours = model_fingerprint(self.model)
         if manifest["model"].get("fingerprint") == ours:
             return True
         try:
-            return _model_fingerprint(fetch_model(folder, MODEL_COPY)._household) == ours
+            return model_fingerprint(fetch_model(folder, MODEL_COPY)) == ours
         except ModelFileError:
             return False
 
@@ -125,15 +125,11 @@ def fetch_model(folder: Folder, under: str = "") -> Model:
             raise ModelFileError(str(error).replace(scratch, str(folder))) from None
 
 
-def _model_fingerprint(household: Household) -> str:
-    return fingerprint(model_file.model_files(household, Settings()))
-
-
-def _plain_settings(settings: Settings) -> dict[str, Any]:
-    plain = {key: getattr(settings, key) for key in settings.saved_names()}
-    solver = settings.solver
+def _plain(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """As JSON holds them."""
+    solver = settings["solver"]
     name = solver.strip().lower() if isinstance(solver, str) else f"a {type(solver).__qualname__} object"
-    return {**plain, "solver": name}
+    return {**settings, "solver": name}
 
 
 def _shown(value: Any) -> str:

@@ -93,7 +93,7 @@ class Output:
             if not start_over and len(names) == len(DATASETS) and home not in self.done:
                 self.done[home], self.partitions[home] = fingerprint, partition
             else:
-                self._delete(names)
+                self._delete(_names(partition, fingerprint))
         for name, _ in list(self.folder.files(DRAFTS)):
             self.folder.remove(name)
         if manifest and not differences and not start_over:

@@ -4,25 +4,24 @@ import hashlib
 import os
 import re
 import tempfile
-import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO, Any, TypeVar
 
 import pyarrow as pa
 from pyarrow import parquet
 
-from nilmtk_lbm.errors import DataError
+from nilmtk_lbm.errors import DataError, LBMError, TransientReadError
 from nilmtk_lbm.fleet.folder import Folder, Where, reason, without_password
 from nilmtk_lbm.fleet.homes import Home, find_homes, with_own_options
 from nilmtk_lbm.fleet.options import HomeOptions, options_by_home, plain_options
+from nilmtk_lbm.fleet.retrying import retried
 from nilmtk_lbm.meters.messages import listed
-from nilmtk_lbm.meters.source import check_bytes, check_rows, decoding
+from nilmtk_lbm.meters.source import check_bytes, check_rows, decoding, passing_error
 
 Read = TypeVar("Read")
 
-_HDF5 = threading.Lock()  # the HDF5 library is not safe on several threads
 _ROW_NUMBERS = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
@@ -49,25 +48,28 @@ class Input:
         """The store's own checksum, or else a hash of the content: times of change prove nothing."""
         if home.checksum:
             return home.checksum
-        digests = []
-        for name in home.files:
-            with self._opened(name) as file:
-                digest = hashlib.sha256()
-                while chunk := file.read(2**20):
-                    digest.update(chunk)
-            digests.append(digest.hexdigest())
-        return " ".join(digests)
+        return " ".join(retried(self._hash, name) for name in home.files)
 
     def read(self, home: Home, reader: Callable[..., Read]) -> Read:
         """What `read_meter` or `read_home` makes of the home."""
+        return retried(self._read, home, reader)
+
+    def _hash(self, name: str) -> str:
+        digest = hashlib.sha256()
+        with self._opened(name) as file:
+            while chunk := file.read(2**20):
+                digest.update(chunk)
+        return digest.hexdigest()
+
+    def _read(self, home: Home, reader: Callable[..., Read]) -> Read:
         self.folder.fs.invalidate_cache()
         with self._one_file(home) as (url, found):
             options = {**self.options, **found, **home.options}
             try:
-                with _HDF5 if re.search(r"\.(h5|hdf5?)(\.\w+)?$", url, re.I) else nullcontext():
-                    return reader(url, storage_options=self.folder.storage_options, **options)
+                return reader(url, storage_options=self.folder.storage_options, **options)
             except DataError as error:
-                raise DataError(without_password(str(error).removeprefix(f"{url}: "))) from error
+                kind = TransientReadError if isinstance(error, TransientReadError) else DataError
+                raise kind(without_password(str(error).removeprefix(f"{url}: "))) from error
 
     @contextmanager
     def _opened(self, name: str) -> Iterator[IO[bytes]]:
@@ -76,15 +78,16 @@ class Input:
             details = self.folder.fs.info(path)
             if details["type"] != "file":
                 raise OSError("it is a device, or a folder that cannot be listed")
-            file = self.folder.fs.open(path, "rb")
+            check_bytes(details["size"] or 0)
+            with self.folder.fs.open(path, "rb") as file:
+                yield file
+        except (LBMError, MemoryError):
+            raise
         except Exception as error:  # each file system has errors of its own
-            raise DataError(
+            raise passing_error(error) or DataError(
                 f"It cannot be opened: {reason(error)}. Every worker must be able to read "
                 f"{without_password(self.folder.url(name))}."
             ) from error
-        with file:
-            check_bytes(details["size"] or 0)
-            yield file
 
     @contextmanager
     def _one_file(self, home: Home) -> Iterator[tuple[str, dict[str, str]]]:

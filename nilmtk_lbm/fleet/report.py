@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from nilmtk_lbm.fleet.attempt import Outcome
 from nilmtk_lbm.fleet.homes import Home
-from nilmtk_lbm.fleet.worker import Outcome
 from nilmtk_lbm.pipeline.prior import PopulationPrior
 from nilmtk_lbm.storage.results import as_text, csv_bytes
 from nilmtk_lbm.support.progress import Tell

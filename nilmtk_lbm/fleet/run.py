@@ -6,12 +6,12 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
-from nilmtk_lbm import __version__
 from nilmtk_lbm.errors import LBMError, ModelFileError, ParameterError
-from nilmtk_lbm.fleet.cluster import Cluster
+from nilmtk_lbm.fleet.attempt import Outcome
+from nilmtk_lbm.fleet.cluster import HOME_TIMEOUT, Cluster
 from nilmtk_lbm.fleet.dispatch import Task, outcomes
 from nilmtk_lbm.fleet.folder import Folder, Where, reason
 from nilmtk_lbm.fleet.homes import Home
@@ -21,17 +21,16 @@ from nilmtk_lbm.fleet.output import Output
 from nilmtk_lbm.fleet.partitions import MAX_NAME_BYTES
 from nilmtk_lbm.fleet.reading import Input
 from nilmtk_lbm.fleet.report import FleetReport, Tally, failures_csv
-from nilmtk_lbm.fleet.tables import parquet_files
-from nilmtk_lbm.fleet.worker import Outcome, cause_of
-from nilmtk_lbm.meters import read_meter
+from nilmtk_lbm.fleet.work import Disaggregation
 from nilmtk_lbm.meters.options import ReadOptions
 from nilmtk_lbm.model.settings import Settings
-from nilmtk_lbm.pipeline.model import Model
+from nilmtk_lbm.pipeline.model import Model, saved_settings
 from nilmtk_lbm.solvers import get_backend
 from nilmtk_lbm.support.checks import flag, reject_unknown
 from nilmtk_lbm.support.progress import Progress, reporting
 
 WRITERS = 16  # threads, which spend their time waiting for the disk or the store
+_OWN = ("workers", "scheduler", "start_over", "home_timeout")  # to suggest for a misspelt keyword
 
 
 def run_fleet(
@@ -46,6 +45,7 @@ def run_fleet(
     home_options: HomeOptions = None,
     storage_options: Mapping[str, Any] | None = None,
     out_storage_options: Mapping[str, Any] | None = None,
+    home_timeout: float | None = HOME_TIMEOUT,
     progress: Progress = False,
     **options: Any,
 ) -> FleetReport:
@@ -71,6 +71,8 @@ def run_fleet(
         Reading options of single homes, such as ``{"a12": {"timezone": "Asia/Tokyo"}}``.
     storage_options, out_storage_options : dict
         For fsspec: the first for every URL, and the second for `out`, where that needs others.
+    home_timeout : float or None
+        The seconds that one home may take, to read and to solve, before it counts as failed.
     progress : bool or function
         A bar, or a function that is told the homes done and the homes in all.
     **options
@@ -87,13 +89,13 @@ def run_fleet(
         If the run cannot start or go on. Homes that were finished are kept.
     """
     reading, solving = _split(options)
-    cluster, source = Cluster(workers, scheduler), Input.of(meters, storage_options, reading)
+    cluster, source = Cluster(workers, scheduler, home_timeout), Input.of(meters, storage_options, reading)
     folder = Folder(out, storage_options if out_storage_options is None else out_storage_options)
     start_over, prune = flag("start_over", start_over), flag("prune", prune)
     if (folder.fs, folder.root) == (source.folder.fs, source.folder.root):
         raise ParameterError(f"{folder} is the folder of meter files. Choose another for the output.")
     model = _model(model, storage_options).replace(**solving, n_jobs=1, progress=False)
-    get_backend(model._settings.solver)
+    get_backend(saved_settings(model)["solver"])
     homes = source.homes(home_options)
     with Output.held(
         folder, Recipe(model, source.options), (home.name for home in homes), start_over
@@ -105,7 +107,7 @@ def run_fleet(
             reporting(progress, "Homes", "homes") as tell,
             _failures_listed(output, tally := Tally(len(homes), tell)),
         ):
-            written = _run(cluster, _Disaggregation(source, model, output.fingerprint), homes, output, tally)
+            written = _run(cluster, Disaggregation(source, model, output.fingerprint), homes, output, tally)
     failures = tally.failures()
     unchanged = len(homes) - written - len(failures)
     return FleetReport(
@@ -113,32 +115,7 @@ def run_fleet(
     )
 
 
-@dataclass(frozen=True)
-class _Disaggregation:
-    """The work for one home. Its outcome has no value where the home's output is up to date."""
-
-    source: Input
-    model: Model
-    recipe: str
-
-    def fingerprint(self, home: Home) -> str:
-        return fingerprint(self.recipe, self.source.checksum(home), home.options)
-
-    def __call__(self, home: Home, done: str | None) -> Outcome:
-        found = None
-        try:
-            # Taken before reading, so that a file that changes meanwhile is done again by the next run.
-            if (found := self.fingerprint(home)) == done:
-                return Outcome(fingerprint=found)
-            meter = self.source.read(home, read_meter)
-            about = {"version": __version__, "source": home.source, "read": meter.describe()}
-            files = parquet_files(home.name, meter.timezone, self.model.explain(meter.watts), about)
-            return Outcome(files, fingerprint=found, notes=meter.notes)
-        except Exception as error:  # no home may stop the rest
-            return Outcome(cause=cause_of(error), fingerprint=found)
-
-
-def _run(cluster: Cluster, work: _Disaggregation, homes: list[Home], output: Output, tally: Tally) -> int:
+def _run(cluster: Cluster, work: Disaggregation, homes: list[Home], output: Output, tally: Tally) -> int:
     """Bring every home's output up to date, and return how many were written."""
     tasks: list[Task] = []
     written = 0
@@ -205,7 +182,7 @@ def _split(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     reading = [field.name for field in fields(ReadOptions)]
     if "n_jobs" in options:
         raise ParameterError("Each home is solved on one thread. Give workers instead of n_jobs.")
-    reject_unknown(options, [*reading, *Settings.parameter_names(), "workers", "scheduler", "start_over"])
+    reject_unknown(options, [*reading, *Settings.parameter_names(), *_OWN])
     return (
         {key: value for key, value in options.items() if key in reading},
         {key: value for key, value in options.items() if key not in reading},

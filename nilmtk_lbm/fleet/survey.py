@@ -3,22 +3,20 @@
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.fleet.cluster import Cluster
+from nilmtk_lbm.fleet.attempt import Outcome
+from nilmtk_lbm.fleet.cluster import HOME_TIMEOUT, Cluster
 from nilmtk_lbm.fleet.dispatch import Task, outcomes
 from nilmtk_lbm.fleet.folder import Where
-from nilmtk_lbm.fleet.homes import Home
 from nilmtk_lbm.fleet.options import HomeOptions
 from nilmtk_lbm.fleet.reading import Input
 from nilmtk_lbm.fleet.report import SurveyReport, Tally
-from nilmtk_lbm.fleet.worker import Outcome, cause_of
-from nilmtk_lbm.meters import read_home
+from nilmtk_lbm.fleet.work import Summarising
 from nilmtk_lbm.model.settings import DEFAULT_PERIOD, TrainingSettings
-from nilmtk_lbm.pipeline.prior import merge_summaries, summarise_home
+from nilmtk_lbm.pipeline.prior import merge_summaries
 from nilmtk_lbm.support.checks import name_list
 from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.support.progress import Progress, reporting
@@ -33,6 +31,7 @@ def run_survey(
     scheduler: Any = None,
     home_options: HomeOptions = None,
     storage_options: Mapping[str, Any] | None = None,
+    home_timeout: float | None = HOME_TIMEOUT,
     progress: Progress = False,
     **options: Any,
 ) -> SurveyReport:
@@ -47,7 +46,7 @@ def run_survey(
         By default, every column.
     sample_period : int
         Seconds.
-    workers, scheduler, home_options, storage_options, progress
+    workers, scheduler, home_options, storage_options, home_timeout, progress
         As in `run_fleet`.
     **options
         Keywords of `read_home`.
@@ -59,11 +58,11 @@ def run_survey(
     """
     period = TrainingSettings(sample_period).sample_period
     wanted = None if appliances is None else name_list(appliances)
-    cluster, source = Cluster(workers, scheduler), Input.of(homes, storage_options, options)
+    cluster, source = Cluster(workers, scheduler, home_timeout), Input.of(homes, storage_options, options)
     found = source.homes(home_options)
     tasks: list[Task] = [(home,) for home in found if home.fault is None]
     faulty = [(home, Outcome(cause=home.fault)) for home in found if home.fault is not None]
-    work, by_home = _Summarising(source, wanted, period), {}
+    work, by_home = Summarising(source, wanted, period), {}
     with (
         reporting(progress, "Homes", "homes") as tell,
         closing(outcomes(cluster, work, tasks, uuid.uuid4().hex)) as done,
@@ -80,17 +79,3 @@ def run_survey(
     names = wanted or list(dict.fromkeys(name for summary in summaries for name in summary))
     prior = merge_summaries(summaries, name_list(names) if names else (), period)
     return SurveyReport(prior=prior, homes=len(summaries), failures=failures, notes=tally.notes())
-
-
-@dataclass(frozen=True)
-class _Summarising:
-    source: Input
-    appliances: tuple[Name, ...] | None
-    period: int
-
-    def __call__(self, home: Home) -> Outcome:
-        try:
-            frame = self.source.read(home, read_home)
-            return Outcome(summarise_home(frame, self.appliances, self.period), notes=frame.attrs["notes"])
-        except Exception as error:  # no home may stop the rest
-            return Outcome(cause=cause_of(error))

@@ -161,7 +161,7 @@ def _open(path: str, storage_options: dict[str, Any], stack: ExitStack) -> tuple
     except (LBMError, MemoryError):
         raise
     except Exception as error:  # each file system has errors of its own
-        raise _passing(error) or DataError(_why_unopened(error)) from error
+        raise passing_error(error) or DataError(_why_unopened(error)) from error
 
 
 def _fetch(url: str, storage_options: dict[str, Any], copy: IO[bytes]) -> IO[bytes]:
@@ -199,7 +199,7 @@ def _http_status(error: BaseException) -> int | None:
     return None
 
 
-def _passing(error: BaseException) -> TransientReadError | None:
+def passing_error(error: BaseException) -> TransientReadError | None:
     """The error to raise if a failure lies in the way to the file, and so may not happen again."""
     status = _http_status(error) or 0
     details = [f"HTTP {status}"] if status in (408, 429) or status >= 500 else []
@@ -240,7 +240,7 @@ def decoding() -> Iterator[None]:
         raise
     except Exception as error:
         damage = DataError(f"It is damaged or cut short ({_detail(error)!r}). Export or copy it again.")
-        raise _passing(error) or damage from error
+        raise passing_error(error) or damage from error
 
 
 def _only_member(archive: zipfile.ZipFile) -> str:

@@ -1,9 +1,4 @@
-import json
 import os
-import signal
-import subprocess
-import sys
-from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 
 import pytest
@@ -15,7 +10,6 @@ if not (find_spec("distributed") or os.environ.get("LBM_REQUIRE_ALL")):
 else:
     pytest.register_assert_rewrite("fleet.support")
 
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 # No AWS client may look for credentials anywhere, or reach any server but the test's own.
 AWS = {
     "AWS_EC2_METADATA_DISABLED": "true",
@@ -41,7 +35,7 @@ def model():
 
     homes = [simulate_home(5, seed=seed, sample_period=PERIOD) for seed in (100, 101)]
     model = Model.fit(homes, appliances=["kettle", "fridge"], sample_period=PERIOD, max_rounds=2)
-    model.explain(mains(0))  # compiles the kernels once, for every worker
+    model.explain(mains(0))  # compiles the kernels once, for every process
     return model
 
 
@@ -51,51 +45,18 @@ def model_folder(model, tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="session")
-def dask_command(tmp_path_factory, aws_environment):
-    """Runs `dask scheduler` or `dask worker`, on loopback."""
-    folder = tmp_path_factory.mktemp("dask")
+@pytest.fixture(scope="package")
+def client(aws_environment, model):
+    """Of two workers that are threads of this process, and so start at once."""
+    from fleet.support import users_cluster
 
-    @contextmanager
-    def running(*arguments):
-        process = subprocess.Popen(
-            [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK],
-            cwd=folder,
-            env={**os.environ, "DASK_TEMPORARY_DIRECTORY": str(folder)},
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
-        try:
-            yield process
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
-
-    return running
-
-
-@pytest.fixture(scope="session")
-def scheduler(dask_command, model, tmp_path_factory):
-    """The address of a cluster with two worker processes, of two threads each."""
-    from fleet.support import wait_for
-
-    file = tmp_path_factory.mktemp("scheduler") / "scheduler.json"
-    with (
-        dask_command("scheduler", "--port", 0, "--scheduler-file", file),
-        dask_command("worker", "--scheduler-file", file, "--nworkers", 2, "--nthreads", 2),
-    ):
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        yield json.loads(file.read_text())["address"]
-
-
-@pytest.fixture(scope="session")
-def client(scheduler):
-    from distributed import Client
-
-    with Client(scheduler, set_as_default=False) as client:
-        client.wait_for_workers(2, timeout=180)
+    with users_cluster(processes=False, memory_limit=None) as client:
         yield client
+
+
+@pytest.fixture(scope="package")
+def scheduler(client):
+    return client.scheduler.address
 
 
 @pytest.fixture

@@ -1,9 +1,12 @@
 """Tiny fleets, and the answers that one machine gives for them."""
 
+import logging
 import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -75,6 +78,28 @@ def wait_for(condition, seconds=180):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.01)
+
+
+@contextmanager
+def users_cluster(n_workers=2, **options):
+    """A client of a cluster with Dask's own defaults, but on loopback alone."""
+    from distributed import Client, LocalCluster, Nanny, Worker
+
+    class Quiet(Nanny if options["processes"] else Worker):
+        def __init__(self, *arguments, **more):
+            super().__init__(*arguments, **more | {"dashboard": False})
+
+    unseen = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    places = {"host": "127.0.0.1", "protocol": "tcp://", "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        mock.patch.dict(os.environ),  # Dask leaves variables set
+        LocalCluster(
+            n_workers=n_workers, threads_per_worker=1, worker_class=Quiet, dashboard_address=None,
+            scheduler_kwargs=unseen, silence_logs=logging.CRITICAL, **places, **options,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):  # fmt: skip
+        yield client
 
 
 def start(*arguments, command=COMMAND, **more):

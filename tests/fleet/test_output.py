@@ -190,6 +190,7 @@ def test_appliances_cannot_take_the_name_of_another_column(run, meters, out):
         ({"timezone": "Londn"}, "not a time zone"),
         ({"time_zone": "UTC"}, "Did you mean 'timezone'"),
         ({"solver": "strutured"}, "Did you mean 'structured'"),
+        ({"home_timeout": 0}, "home_timeout"),
         ({"n_jobs": 2}, "workers instead"),
         ({"home_options": {"a": {"unit": "furlongs"}}}, "home 'a'"),
         ({"home_options": {"a": "UTC"}}, "such as"),

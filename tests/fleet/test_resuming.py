@@ -38,6 +38,15 @@ def test_only_what_is_missing_or_changed_is_done(run, model, meters, out):
     assert counts(run(meters, out, home_options={"d": {"timezone": "Asia/Tokyo"}})) == (1, 3, 0)
 
 
+@pytest.mark.parametrize("fate", ["gone", "bad"])
+def test_a_home_that_a_kill_left_in_one_table_ends_in_neither_if_it_cannot_be_done(run, meters, out, fate):
+    run(meters, out)
+    next(out.glob("daily/home=b/*")).unlink()
+    (meters / "b.csv").unlink() if fate == "gone" else (meters / "b.csv").write_text("rubbish")
+    run(meters, out)
+    assert sorted(os.listdir(out / "power")) == sorted(os.listdir(out / "daily")) == ["home=a", "home=c"]
+
+
 def test_a_home_that_turns_bad_loses_its_output_until_it_is_mended(run, model, meters, out):
     run(meters, out)
     good = (meters / "b.csv").read_bytes()
