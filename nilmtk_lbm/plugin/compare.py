@@ -115,10 +115,11 @@ class _Experiment(nilmtk.api.API):
         except (LBMError, MemoryError):
             raise
         except Exception as error:
-            raise DataError(
-                f"NILMTK's API failed ({type(error).__name__}: {error}). Check that every meter has readings "
-                "at the same times, or choose other buildings, windows, appliances or methods."
-            ) from error
+            remedy = datasets.version_advice(error) or (
+                "Check that every meter has readings at the same times, or choose other buildings, windows, "
+                "appliances or methods."
+            )
+            raise DataError(f"NILMTK's API failed ({type(error).__name__}: {error}). {remedy}") from error
 
     def call_predict(self, classifiers: list[tuple[str, Any]], timezone: str) -> None:
         if not (days := len(self.test_mains[0]) * self.sample_period / 86400):

@@ -14,11 +14,13 @@ from nilmtk_lbm.model.settings import TrainingSettings
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result, on_own_index
 from nilmtk_lbm.plugin.chunks import TrainingSet, chunk_of, chunks_in, names_in
-from nilmtk_lbm.plugin.options import read_options
+from nilmtk_lbm.plugin.options import check_loading, read_options
 from nilmtk_lbm.plugin.store import site_meters, writer
 from nilmtk_lbm.support import names
 from nilmtk_lbm.support.checks import name_list
 from nilmtk_lbm.support.names import Name
+
+_PRETRAINED_BY_DEFAULT = ("kettle", "fridge", "washing machine", "microwave", "dish washer")
 
 
 class NotTrainedError(LBMError, RuntimeError):
@@ -40,10 +42,11 @@ class _Melder(Disaggregator):
         self.chunk_wise_training = options.chunk_wise
         self.load_model_path: str | None = None
         self.save_model_path = options.save_path
+        self.models: dict[Name, Any] = {}  # NILMbench counts the weights of the PyTorch networks in this
         if options.solving["method"] == "bm":
             self.MODEL_NAME = "AFHMM_BM"
         if options.pretrained:
-            self._adopt(Model.pretrained(**options.solving))
+            self._adopt(options.applied_to(Model.pretrained(appliances=_PRETRAINED_BY_DEFAULT)))
         elif options.load_path:
             self.load_model(options.load_path)
         if self._model is not None:
@@ -64,7 +67,11 @@ class _Melder(Disaggregator):
         return pd.DataFrame([used for _, used in self._choices], buildings)
 
     def train(
-        self, metergroup: Any, appliances: Sequence[Name] | None = None, sample_period: int | None = None
+        self,
+        metergroup: Any,
+        appliances: Sequence[Name] | None = None,
+        sample_period: int | None = None,
+        **load_kwargs: Any,
     ) -> None:
         """Train afresh on a `MeterGroup`, or a list of them, within their data sets' windows.
 
@@ -77,7 +84,10 @@ class _Melder(Disaggregator):
             microwave, where present.
         sample_period : int, optional
             Seconds; by default the `sample_period` parameter, or else 120.
+        **load_kwargs
+            NILMTK's `resample`, `chunksize` and `verbose`, which change nothing.
         """
+        check_loading(load_kwargs)
         wanted = self._options.appliances if appliances is None else name_list(appliances)
         if self._keeps_its_model(wanted):
             return
@@ -127,7 +137,9 @@ class _Melder(Disaggregator):
             raise DataError("disaggregate_chunk takes a frame of mains, or a list of them, in watts.")
         return [self.disaggregate_chunk(frame) for frame in frames]
 
-    def disaggregate(self, mains: Any, output_datastore: Any, sample_period: int | None = None) -> Result:
+    def disaggregate(
+        self, mains: Any, output_datastore: Any, sample_period: int | None = None, **load_kwargs: Any
+    ) -> Result:
         """Disaggregate a mains meter into a data set that `nilmtk.DataSet` opens.
 
         Parameters
@@ -139,7 +151,10 @@ class _Melder(Disaggregator):
             building's own meter for the appliance, so that `nilmtk.metrics` can pair them.
         sample_period : int, optional
             If given, it must be the model's.
+        **load_kwargs
+            NILMTK's `resample`, `chunksize` and `verbose`, which change nothing.
         """
+        check_loading(load_kwargs)
         if sample_period not in (None, period := self.model.sample_period):
             raise ParameterError(
                 f"The model works in steps of {period} s, not {sample_period!r}. Leave sample_period out, "
@@ -170,7 +185,7 @@ class _Melder(Disaggregator):
 
     def load_model(self, folder_name: str | os.PathLike[str]) -> None:
         """Replace the model by a saved one. It runs with this class's method and parameters."""
-        self._adopt(Model.load(folder_name, **self._options.solving))
+        self._adopt(self._options.applied_to(Model.load(folder_name)))
         self._data, self._choices, self.load_model_path = TrainingSet(), [], os.fspath(folder_name)
 
     def __repr__(self) -> str:
@@ -227,7 +242,7 @@ class _Melder(Disaggregator):
             unmeasured = set(data.names) - set(data.measured())
             training["num_of_states"] = {name: n for name, n in states.items() if name not in unmeasured}
         model = Model.fit(data.frames(), **training, **self._options.solving)
-        return model.replace(appliances=self._options.appliances)
+        return self._options.applied_to(model).replace(appliances=self._options.appliances)
 
     def _warn_of_idle_parameters(self, model: Model) -> None:
         idle: list[str] = [key for key in ("prior", "num_of_states") if key in self._options.training]

@@ -7,12 +7,16 @@ from typing import Any
 
 from nilmtk_lbm.errors import ParameterError
 from nilmtk_lbm.model.settings import Settings, TrainingSettings
-from nilmtk_lbm.pipeline.model import split_parameters
+from nilmtk_lbm.pipeline.model import Model, saved_settings, split_parameters
 from nilmtk_lbm.support.checks import flag, reject_unknown
 from nilmtk_lbm.support.names import Name
 
 LOAD_PATH, SAVE_PATH = "pretrained-model-path", "save-model-path"
 _OWN = ("pretrained", LOAD_PATH, SAVE_PATH, "chunk_wise_training")
+# NILMbench passes these to every model. They concern PyTorch networks, and change nothing here.
+_IGNORED = ("mains_mean", "mains_std", "device", "sequence_length", "n_epochs", "batch_size", "learning_rate")
+# NILMTK's older classes pass these on to a meter's `load`. Readings are always streamed and resampled here.
+_IGNORED_IN_LOADING = ("resample", "chunksize", "verbose")
 # A keyword cannot have hyphens.
 _SPELLINGS = {key.replace("-", "_"): key for key in (LOAD_PATH, SAVE_PATH)}
 
@@ -29,12 +33,20 @@ class Options:
     save_path: str | None
     chunk_wise: bool
 
+    def applied_to(self, model: Model) -> Model:
+        """NILMTK scores single steps, and may cut a record anywhere. So by default an estimate is runs, not
+        their mean, and each day stands alone, whatever the model would do elsewhere.
+        """
+        is_mean = saved_settings(model)["decode"] == "mean"
+        return model.replace(**{"adapt": False, **({"decode": "runs"} if is_mean else {}), **self.solving})
+
 
 def read_options(params: Any, keywords: Mapping[str, Any], methods: tuple[str, ...]) -> Options:
     """Check every parameter. `methods` are those that the class can run, its usual one first."""
     if not isinstance(params, Mapping | None):
         raise ParameterError(f"Give parameters as a dict or as keywords, not as {type(params).__name__}.")
     given = {_SPELLINGS.get(key, key): value for key, value in {**(params or {}), **keywords}.items()}
+    given = {key: value for key, value in given.items() if key not in _IGNORED}
     solving, training = Settings.parameter_names(), [*TrainingSettings.parameter_names(), "prior"]
     reject_unknown(given, [*solving, *training, *_OWN])
     if given.setdefault("method", methods[0]) not in methods:
@@ -55,6 +67,15 @@ def read_options(params: Any, keywords: Mapping[str, Any], methods: tuple[str, .
     if options.pretrained and options.load_path:
         raise ParameterError(f"Give either pretrained (the shipped model) or {LOAD_PATH} (yours), not both.")
     return options
+
+
+def check_loading(keywords: Mapping[str, Any]) -> None:
+    """Refuse those of NILMTK's loading keywords that would choose other readings."""
+    if unknown := [key for key in keywords if key not in _IGNORED_IN_LOADING]:
+        raise ParameterError(
+            f"There is no parameter {unknown[0]!r} here. Choose dates with the data set's set_window, or "
+            "load the readings yourself and pass them to partial_fit or disaggregate_chunk."
+        )
 
 
 def _folder(key: str, value: Any) -> str | None:

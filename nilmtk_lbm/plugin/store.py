@@ -16,6 +16,7 @@ from nilmtk_lbm.errors import DataError, OutputError, warn
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.support import names
 from nilmtk_lbm.support.names import Name
+from nilmtk_lbm.support.pickles import plain_pickles
 
 Metadata = dict[str, Any]
 
@@ -55,16 +56,17 @@ def _opened(output: Any) -> Iterator[DataStore]:
         raise OutputError(f"The output must be a nilmtk.HDFDataStore or a path, not {type(output).__name__}.")
     path = os.fsdecode(output)
     new = not os.path.exists(path)
-    with _writing():
-        store = HDFDataStore(path, "w" if new else "a")
-    try:
-        yield store
-    except BaseException:
+    with plain_pickles():
+        with _writing():
+            store = HDFDataStore(path, "w" if new else "a")
+        try:
+            yield store
+        except BaseException:
+            store.close()
+            if new:
+                os.remove(path)
+            raise
         store.close()
-        if new:
-            os.remove(path)
-        raise
-    store.close()
 
 
 @contextmanager

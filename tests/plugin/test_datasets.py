@@ -164,7 +164,7 @@ def test_a_reading_holds_only_as_long_as_the_metadata_allows(dataset, day):
 def test_means_are_exact_across_clock_changes_and_chunks(dataset, monkeypatch, start):
     watts = simulate_home(3, start=start, sample_period=60)["mains"].astype("float32")
     data = dataset({1: ("mains", watts), 2: ("mains", watts), 3: ("kettle", watts)}, period=60)
-    monkeypatch.setattr(datasets, "CHUNK_ROWS", 997)
+    monkeypatch.setattr(datasets.power, "CHUNK_ROWS", 997)
     expected = watts.astype(float).tz_convert("UTC").resample("600s").mean().tz_convert("Europe/London")
     for end in (None, watts.index[25 * 60 + 30], watts.index[26 * 60 + 30]):  # in autumn, both are 01:30
         data.store.window = type(data.store.window)(None, end)
@@ -196,7 +196,7 @@ def test_memory_follows_the_steps_kept_and_not_the_raw_rows(dataset, monkeypatch
     data = dataset(
         {2: ("kettle", pd.Series(1.0, pd.date_range("2024", periods=rows, freq="s", tz="UTC")))}, period=1
     )
-    monkeypatch.setattr(datasets, "CHUNK_ROWS", 25_000)
+    monkeypatch.setattr(datasets.power, "CHUNK_ROWS", 25_000)
     data.set_window("2024-01-01", "2025-01-01")
     tracemalloc.start()
     (frame,) = dataset_frames(data, None, 120)

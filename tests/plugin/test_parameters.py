@@ -70,6 +70,22 @@ def test_a_bad_parameter_fails_before_any_training(AFHMM_LBM, params, cause):
         AFHMM_LBM(params)
 
 
+def test_nilmbench_s_parameters_are_accepted_and_change_nothing(fit, home, trained, saved_text):
+    always = {"seed": 0, "mains_mean": 410.2, "mains_std": 580.9, "device": "cuda"}
+    networks = {"sequence_length": 99, "n_epochs": 10, "batch_size": 128, "learning_rate": 1e-3}
+    method = fit(home, **always, **networks)
+    assert saved_text(method) == saved_text(trained)
+    assert method.models == {} and not hasattr(method, "n_epochs")  # with which the API would replay the data
+
+
+def test_loading_keywords_are_accepted_unless_they_choose_readings(AFHMM_LBM, dataset, metered, tmp_path):
+    elec, method = dataset(metered).buildings[1].elec, AFHMM_LBM()
+    method.train(elec, sample_period=600, resample=True)
+    with pytest.raises(LBMError, match="'sections'.*set_window"):
+        method.disaggregate(elec.mains(), tmp_path / "out.h5", sections=[])
+    assert len(method.disaggregate(elec.mains(), tmp_path / "out.h5", resample=True).power) == 6 * 144
+
+
 def test_use_before_training_says_what_to_call(AFHMM_LBM, day, tmp_path):
     for use in (
         lambda m: m.disaggregate_chunk([day]),
@@ -153,7 +169,7 @@ def test_training_after_load_model_starts_afresh_and_says_so(
 def test_pretrained_needs_no_training_and_learns_only_which_names_are_wanted(nilmtk, handed):
     home = nilmtk_lbm.simulate_home(1)
     method, shipped = nilmtk_lbm.GuidedLBM({"pretrained": True}), Model.pretrained()
-    assert method.model.appliances == shipped.appliances
+    assert method.model.appliances == ["kettle", "fridge", "washing machine", "microwave", "dish washer"]
     assert not method.load_model_path  # or the API would never name its appliances
     method.partial_fit(
         *handed(home[["mains", "fridge", "kettle"]].rename(columns={"fridge": "fridge freezer"}))

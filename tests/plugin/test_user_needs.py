@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMWarning, Model, simulate_home
+from nilmtk_lbm.datasets.installation import FORK_RECIPE
 from nilmtk_lbm.solvers import Solution, get_backend
 
 ROOT = Path(__file__).parents[2]
@@ -63,8 +64,7 @@ def test_nothing_licensed_or_heavy_is_required_and_nilmtk_is_only_an_extra():
     assert not re.search(
         "mosek|gurobi|cplex|nilm|keras|tensorflow|torch", setup["options"]["install_requires"], re.I
     )
-    pin = setup["options.extras_require"]["nilmtk"].strip()
-    assert pin in (ROOT / "nilmtk_lbm" / "io" / "datasets.py").read_text()  # the command in the error
+    assert FORK_RECIPE.endswith(setup["options.extras_require"]["nilmtk"].strip())
 
 
 def test_without_nilmtk_or_posix_calls_the_model_runs_and_the_classes_say_how_to_install():
@@ -81,7 +81,7 @@ for use in ("from nilmtk_lbm import AFHMM", "nilmtk_lbm.PopulationPrior.from_dat
     try:
         exec(use)
     except nilmtk_lbm.LBMError as error:
-        print(isinstance(error, ImportError), "pip install nilmtk-s14pe" in str(error))
+        print(isinstance(error, ImportError), "pip install" in str(error))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split() == ["10", *["True"] * 5], done.stderr

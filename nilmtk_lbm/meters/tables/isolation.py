@@ -4,18 +4,17 @@ The HDF5 library can crash or hang on a damaged file, and PyTables unpickles a n
 which would run whatever code the file holds. In the child, pickles give plain data only.
 """
 
-import io
 import os
 import pickle
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from nilmtk_lbm.errors import DataError, LBMError
 from nilmtk_lbm.meters.source import decoding
+from nilmtk_lbm.support.pickles import plain_pickles
 
 Answer = TypeVar("Answer")
 
@@ -48,38 +47,13 @@ def isolated(function: Callable[..., Answer], *arguments: Any, seconds: float) -
 
 def serve() -> None:
     """The child's side of `isolated`."""
-    import tables
-
     reply = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints stays out of the reply
     function, arguments = pickle.load(sys.stdin.buffer)
-    tables.attributeset.pickle = tables.atom.pickle = SimpleNamespace(loads=_plain_data)
     try:
-        with decoding():
+        with decoding(), plain_pickles():
             answer = function(*arguments)
     except (LBMError, MemoryError) as error:
         answer = error
     with reply:
         pickle.dump(answer, reply, pickle.HIGHEST_PROTOCOL)
-
-
-class _Inert:
-    """Stands in for any class or function that a pickle names."""
-
-    def __init__(self, *_: Any, **__: Any) -> None: ...
-
-    def __setstate__(self, _: Any) -> None: ...
-
-    def __setitem__(self, *_: Any) -> None: ...
-
-    def __call__(self, *_: Any) -> "_Inert":
-        return self
-
-
-class _PlainUnpickler(pickle._Unpickler):  # the C unpickler lets a pickle choose how much memory to take
-    def find_class(self, module: str, name: str) -> Any:
-        return dict if (module, name) == ("collections", "OrderedDict") else _Inert
-
-
-def _plain_data(data: bytes, **_: Any) -> Any:
-    return _PlainUnpickler(io.BytesIO(data), encoding="latin1").load()
