@@ -6,6 +6,8 @@ MAX_ROWS = 40_000_000
 MAX_DATASET_ROWS = 400_000_000  # of one meter in NILMTK HDF5, which is averaged as it is read
 MAX_FILE_BYTES = 4 * 2**30  # unpacked
 MAX_WORKBOOK_BYTES = 512 * 2**20  # unpacked
+MAX_XML_BYTES = 512 * 2**20  # unpacked
+MAX_XML_ENTRIES = 200_000
 MAX_HOME_OPTIONS_BYTES = 256 * 2**20  # the table of single homes' reading options
 MAX_WATTS = 1_000_000.0
 

@@ -44,7 +44,8 @@ class Reading(OptionGroup):
     )
     unit: Annotated[str | None, _reading("W, kW, Wh or kWh.", "--unit", metavar="UNIT")] = None
     column: Annotated[
-        list[str] | None, _reading("The mains' column or sensor. Repeat it to sum phases.", metavar="NAME")
+        list[str] | None,
+        _reading("The mains' column or sensor. Repeat it for phases, tariffs and export.", metavar="NAME"),
     ] = None
     time_column: Annotated[str | None, _reading("The column of times.", metavar="NAME")] = None
     file_timezone: Annotated[

@@ -1,7 +1,7 @@
 """What passes between the stages: readings at times, each time a count of microseconds since 1970."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, tzinfo
 
 import numpy as np
@@ -28,6 +28,8 @@ class Channel:
     on_change: bool = False
     stamped_at_end: bool = False
     cumulative: bool | None = None
+    sign: int = 1  # -1 for export, which is taken from the mains; 0 for a submeter, which is no part of it
+    may_pause: bool = False  # as a tariff or an export does: while it has no reading, nothing may be flowing
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,6 @@ class Readings:
 
     channels: list[Channel]
     zone: tzinfo
-    exported: list[Channel] = field(default_factory=list)  # energy returned to the grid, if it is apart
 
 
 def check_span(times: np.ndarray, cite: Callable[[int], str]) -> None:

@@ -1,6 +1,29 @@
-"""How names, cells and counts from a file are written in a message."""
+"""What the reader tells the user, and how names and cells from a file are written in it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from nilmtk_lbm.errors import DataError
+
+
+class NoReadingsError(DataError):
+    """A file, or the column that was chosen, holds no times with readings."""
+
+
+@dataclass
+class Remarks:
+    """What is said of a file as it is read, each thing once."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, text: str, *, doubtful: bool = False) -> None:
+        """Tell of an assumption. One that makes the result doubtful is a warning."""
+        if text not in (kept := self.warnings if doubtful else self.notes):
+            kept.append(text)
+
+    def warn(self, text: str) -> None:
+        self.note(text, doubtful=True)
 
 
 def printable(name: str) -> str:
@@ -21,3 +44,11 @@ def listed(names: Sequence[object], most: int = 12) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(microseconds: float) -> str:
+    seconds = microseconds / 1e6
+    for size, least, name in ((86_400, 2, "days"), (3600, 1, "h"), (60, 1, "min")):
+        if seconds >= least * size:
+            return f"{round(seconds / size, 1):g} {name}"
+    return f"{seconds:.3g} s"

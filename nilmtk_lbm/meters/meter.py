@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from nilmtk_lbm.meters.messages import counted
+from nilmtk_lbm.meters.messages import counted, duration
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -14,12 +14,14 @@ class Meter:
     Attributes
     ----------
     watts : pandas.Series
-        Mains power, named "mains", on a sorted index of unique times in the home's zone. Each time starts
-        the interval that its value covers. An unobserved time has NaN or no row. Negative readings are kept.
+        Net mean power, negative for export, named "mains", on a sorted index of unique times in the home's
+        zone. Each time starts the interval that its value covers. An unobserved time has NaN or no row.
     source : str
         The path that was read.
     columns : tuple of str
-        The columns, sensors or meters whose sum is the mains.
+        The columns, sensors or meters that make up the mains.
+    exported : tuple of str
+        Those of them that hold export, and so are taken away.
     unit : str
         The unit of the file's numbers, such as "W" or "kWh".
     quantity : str
@@ -29,11 +31,13 @@ class Meter:
     span : tuple of pandas.Timestamp
         The start of the first reading and the end of the last.
     step : pandas.Timedelta
-        The usual time between readings.
+        The usual time between readings. It may change within a file.
     gaps : pandas.IntervalIndex
         The stretches within the span that have no readings.
     notes : tuple of str
         Every assumption that was made, and everything that was left out.
+    warnings : tuple of str
+        Whatever makes the readings doubtful. Each was also raised as an `LBMWarning`.
     """
 
     watts: pd.Series
@@ -46,10 +50,13 @@ class Meter:
     step: pd.Timedelta
     gaps: pd.IntervalIndex
     notes: tuple[str, ...]
+    exported: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def describe(self) -> list[str]:
         """Lines of plain text that say what was read."""
         start, end = self.span
+        drawn = " + ".join(name for name in self.columns if name not in self.exported)
         gaps = "none"
         if len(self.gaps):
             lengths = self.gaps.length
@@ -59,7 +66,7 @@ class Meter:
                 f"the longest is {_duration(lengths.max())} from {longest:%Y-%m-%d %H:%M}"
             )
         return [
-            f"Column: {' + '.join(self.columns)}",
+            f"Column: {' - '.join([drawn, *self.exported])}",
             f"Unit: {self.unit} ({self.quantity}); mean {self.watts.mean():,.0f} W",
             f"Time zone: {self.timezone}",
             f"Span: {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({_duration(end - start)})",
@@ -69,12 +76,9 @@ class Meter:
         ]
 
     def __repr__(self) -> str:
-        return "\n  ".join([f"Meter from {self.source}", *self.describe()])
+        doubts = [f"Warning: {warning}" for warning in self.warnings]
+        return "\n  ".join([f"Meter from {self.source}", *self.describe(), *doubts])
 
 
 def _duration(length: pd.Timedelta) -> str:
-    seconds = length.total_seconds()
-    for size, least, name in ((86_400, 2, "days"), (3600, 1, "h"), (60, 1, "min")):
-        if seconds >= least * size:
-            return f"{round(seconds / size, 1):g} {name}"
-    return f"{seconds:.3g} s"
+    return duration(length.value / 1000)

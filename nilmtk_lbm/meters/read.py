@@ -10,16 +10,19 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from nilmtk_lbm.errors import DataError, ParameterError
+from nilmtk_lbm.errors import DataError, ParameterError, TransientReadError, warn
 from nilmtk_lbm.meters.channel import Readings
 from nilmtk_lbm.meters.flows.channels import table_readings
+from nilmtk_lbm.meters.messages import Remarks
 from nilmtk_lbm.meters.meter import Meter
 from nilmtk_lbm.meters.options import ReadOptions
-from nilmtk_lbm.meters.source import Source, decoding, open_source
+from nilmtk_lbm.meters.source import Source, open_source
+from nilmtk_lbm.meters.tables.green_button import green_button_rows
 from nilmtk_lbm.meters.tables.hdf5 import hdf5_readings
 from nilmtk_lbm.meters.tables.parquet import parquet_table
-from nilmtk_lbm.meters.tables.text import text_table
-from nilmtk_lbm.meters.tables.workbook import workbook_table
+from nilmtk_lbm.meters.tables.table import Table
+from nilmtk_lbm.meters.tables.text import rows_table, text_table
+from nilmtk_lbm.meters.tables.workbook import open_workbook
 from nilmtk_lbm.meters.watts.assemble import build_home, build_meter
 
 
@@ -41,7 +44,7 @@ def read_meter(
     stamps: str | None = None,
     storage_options: dict[str, Any] | None = None,
 ) -> Meter:
-    """Read a home's mains from CSV or other text (also compressed), Parquet, Excel or NILMTK HDF5.
+    """Read a home's mains from CSV or other text (also compressed), Parquet, Excel, XML or NILMTK HDF5.
 
     No option is needed unless the file leaves a matter in doubt; the error then names the one to give.
 
@@ -50,7 +53,7 @@ def read_meter(
     path
         A local path, or any URL that fsspec opens.
     column
-        The column or sensor of the mains. Several are summed, as phases.
+        The column or sensor of the mains. Several are summed, and any named as export is taken away.
     unit
         "W", "kW", "Wh" or "kWh". By default the file's own, or else watts.
     timezone
@@ -89,9 +92,14 @@ def read_meter(
         file_timezone=file_timezone, cumulative=cumulative, on_change=on_change, stamps=stamps,
     )  # fmt: skip
     name = _name(path)
-    notes: list[str] = []
+    remarks = Remarks()
     with _about(name):
-        return build_meter(_readings(name, options, storage_options, notes, whole_home=False), name, notes)
+        meter = build_meter(
+            _readings(name, options, storage_options, remarks, whole_home=False), name, remarks
+        )
+    for warning in remarks.warnings:
+        warn(warning)
+    return meter
 
 
 def read_home(
@@ -105,12 +113,15 @@ def read_home(
     -------
     pandas.DataFrame
         Watts: "mains", if the file has it, and a column for each appliance, named as in the file less any
-        unit. ``attrs["notes"]`` holds the assumptions that were made.
+        unit. ``attrs["notes"]`` holds the assumptions that were made, and ``attrs["warnings"]`` the doubts.
     """
     checked, name = ReadOptions.of(**options), _name(path)
-    notes: list[str] = []
+    remarks = Remarks()
     with _about(name):
-        return build_home(_readings(name, checked, storage_options, notes, whole_home=True), checked, notes)
+        home = build_home(_readings(name, checked, storage_options, remarks, whole_home=True), remarks)
+    for warning in remarks.warnings:
+        warn(warning)
+    return home
 
 
 def _name(path: object) -> str:
@@ -126,7 +137,8 @@ def _about(name: str) -> Iterator[None]:
         with np.errstate(over="ignore", invalid="ignore"):  # absurd readings become infinite, then unobserved
             yield
     except DataError as error:
-        raise type(error)(f"{name}: {error}") from error.__cause__
+        kind = TransientReadError if isinstance(error, TransientReadError) else DataError
+        raise kind(f"{name}: {error}") from error.__cause__
     except MemoryError:
         raise DataError(f"{name}: There is not enough memory to read it. Split it by year.") from None
 
@@ -135,32 +147,37 @@ def _readings(
     path: str,
     options: ReadOptions,
     storage_options: dict[str, Any] | None,
-    notes: list[str],
+    remarks: Remarks,
     *,
     whole_home: bool,
 ) -> Readings:
     with open_source(path, storage_options) as source:
-        if source.kind == "text":
-            return table_readings(
-                text_table(source.chunks(), options.encoding, notes), options, notes, whole_home=whole_home
-            )
-        if source.kind == "hdf5" and whole_home:
-            raise DataError("A NILMTK data set is trained on by building: use `train` with --buildings.")
+        if source.kind == "hdf5":
+            if whole_home:
+                raise DataError("A NILMTK data set is trained on by building: use `train` with --buildings.")
+            with _seekable(source) as file:
+                return hdf5_readings(source.local_path or file.name, options, remarks)
+        with _table(source, options, remarks) as table:
+            return table_readings(table, options, remarks, whole_home=whole_home)
+
+
+@contextmanager
+def _table(source: Source, options: ReadOptions, remarks: Remarks) -> Iterator[Table]:
+    if source.kind == "text":
+        yield text_table(source.chunks(), options.encoding, remarks)
+    elif source.kind == "xml":
+        yield rows_table(green_button_rows(source.chunks()))
+    elif source.kind == "parquet":
         with _seekable(source) as file:
-            if source.kind == "hdf5":
-                return hdf5_readings(source.local_path or file.name, options, notes)
-            with decoding():
-                table = (
-                    parquet_table(file)
-                    if source.kind == "parquet"
-                    else workbook_table(file, options.sheet, notes)
-                )
-            return table_readings(table, options, notes, whole_home=whole_home)
+            yield parquet_table(file)
+    else:
+        with _seekable(source) as file, open_workbook(file, options.sheet, remarks) as table:
+            yield table
 
 
 @contextmanager
 def _seekable(source: Source) -> Iterator[IO[bytes]]:
-    """The file itself if it can be read in any order, or else a local copy."""
+    """The file itself if it can be read in any order, or else an unpacked copy."""
     if source.local_path or (source.stream is source.raw and source.kind != "hdf5"):
         yield source.raw
         return

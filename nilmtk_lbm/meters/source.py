@@ -30,6 +30,7 @@ _SUFFIXES = re.compile(
     re.I,
 )
 _FORMATS = {b"PAR1": "parquet", b"\x89HDF": "hdf5"}
+_XML = re.compile(rb"[\s\xbb\xbf\xef\xfe\xff]*<(?:\?xml|!|(?:\w+:)?(?:feed|entry|html)\b)")
 _PACKINGS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -54,7 +55,7 @@ _UNSUPPORTED = {
 class Source:
     """An open file. `stream` gives its unpacked bytes, and `raw` the stored ones."""
 
-    kind: str  # "text", "parquet", "workbook" or "hdf5"
+    kind: str  # "text", "xml", "parquet", "workbook" or "hdf5"
     stream: IO[bytes]
     raw: IO[bytes]
     size: int
@@ -143,6 +144,8 @@ def _kind(start: bytes) -> str:
     for magic, what in _UNSUPPORTED.items():
         if start.startswith(magic):
             raise DataError(f"It is {what}.")
+    if _XML.match(start.replace(b"\0", b"")):
+        return "xml"
     return "workbook" if start.startswith(b"PK\x03\x04") else _FORMATS.get(start[:4], "text")
 
 

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import time
 import zipfile
 from decimal import Decimal
@@ -64,6 +65,10 @@ FRAMES = {
     "date and time": lambda home: pd.DataFrame(
         {"d": home.index.date, "t": home.index.time, "W": home.values}
     ),
+    "date and duration": lambda home: pd.DataFrame(
+        {"d": home.index.date, "t": home.index - home.index.normalize(), "W": home.values}
+    ),
+    "periods": lambda home: home.tz_localize(None).to_period("min").to_frame("mains"),
     "decimals": lambda home: home.map(Decimal).to_frame("mains"),
     "nullable": lambda home: home.astype("Float32").to_frame("mains"),
     "partition": lambda home: home.to_frame("mains").assign(home=pd.Categorical(["7"] * len(home))),
@@ -116,6 +121,22 @@ def test_excel_with_several_sheets_of_readings(sample):
     sample.check(sample.read(content, sheet="shed"), home * 2)
 
 
+def test_strict_workbook(sample):
+    home, strict = sample.home(periods=30), io.BytesIO()
+    usual = zipfile.ZipFile(io.BytesIO(workbook(Data=[["time", "W"], *home.tz_localize(None).items()])))
+    with zipfile.ZipFile(strict, "w") as archive:
+        for name in usual.namelist():
+            pattern = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006"
+            archive.writestr(name, re.sub(pattern, rb"purl.oclc.org/ooxml/\1", usual.read(name)))
+    sample.check(sample.read(strict.getvalue()), home)
+
+
+def test_formulas_without_values_are_named(sample):
+    rows = [[time, f"={watts}*1"] for time, watts in sample.home(periods=30).tz_localize(None).items()]
+    with pytest.raises(LBMError, match="formulas whose values were never stored"):
+        sample.read(workbook(Data=[["time", "W"], *rows]))
+
+
 def data_set(path, meters, about=None):
     """A file as NILMTK writes it. Each meter is its metadata and its kinds of power."""
     with pd.HDFStore(path, "w") as store:
@@ -133,6 +154,7 @@ def data_set(path, meters, about=None):
     return path
 
 
+@pytest.mark.slow
 def test_nilmtk_site_meters_are_summed(sample):
     home, site = sample.home(), {"site_meter": True}
     meters = {
@@ -142,10 +164,10 @@ def test_nilmtk_site_meters_are_summed(sample):
         4: ({}, {"active": home / 2}),
     }
     path = data_set(sample.folder / "set.h5", meters)
-    meter = read_meter(path)
+    meter = sample.read(path.read_bytes())
     sample.check(meter, home)
     assert meter.timezone == "America/Chicago"
-    assert sample.noted(meter, "meter2 records apparent power only")
+    assert sample.warned(meter, "meter2 records apparent power only")
     sample.check(read_meter(path, column="meter4"), home / 2)
     sample.check(sample.read(gzip.compress(path.read_bytes())), home)
     with pytest.raises(LBMError, match="no building 2"):
@@ -154,6 +176,7 @@ def test_nilmtk_site_meters_are_summed(sample):
         read_home(path)
 
 
+@pytest.mark.slow
 def test_nilmtk_meter_with_very_many_rows_is_averaged(sample, monkeypatch):
     index = pd.date_range("2024-01-13", periods=2**20 + 1000, freq="1s", tz="UTC")  # more than one batch
     home = pd.Series(200.0 + np.arange(len(index)) % 7, index)

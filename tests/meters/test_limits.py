@@ -48,6 +48,7 @@ def test_stray_time_in_parquet(sample):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space and sparse files")
+@pytest.mark.slow
 def test_huge_files_under_a_memory_cap(sample):
     head = sample.text(sample.home()).encode()
     rows, long_rows = (

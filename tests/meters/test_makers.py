@@ -80,12 +80,31 @@ def test_home_assistant_energy_sensor(sample):
     sample.check(sample.read(text, unit="kWh"), home[:-1], 1e-3)
 
 
-def test_home_assistant_hourly_statistics_do_not_pass_for_readings(sample):
-    hourly, recent = sample.home("2024-01-10", 90, "1h"), sample.home("2024-01-13 22:01")
-    meter = sample.read(history(house_power=pd.concat([hourly, recent])))
-    sample.check(meter, recent)
-    assert sample.noted(meter, "only hourly statistics")
+def test_home_assistant_hourly_statistics_keep_their_own_step(sample):
+    hourly, recent = sample.home("2024-01-10", 94, "1h"), sample.home("2024-01-13 22:01")
+    text = history(house_power=pd.concat([hourly, recent]))
+    meter = sample.read(text)
+    sample.check(meter.watts.drop(pd.Timestamp("2024-01-13 22:00Z")), pd.concat([hourly, recent]))
+    assert sample.noted(meter, "only hourly statistics") and len(meter.gaps) == 0
+    sample.check(read_home(sample.write(text))["mains"], recent)
     assert sample.read(history(house_power=hourly)).step == pd.Timedelta("1h")
+
+
+def test_home_assistant_statistics_of_a_register_end_their_hours(sample):
+    hourly, recent = sample.home("2024-01-10", 94, "1h"), sample.home("2024-01-13 22:00")
+    counts = 50 + hourly.cumsum() / 1000
+    later = counts.iloc[-1] + recent.cumsum().shift(freq="1min") / 60_000
+    meter = sample.read(history(house_energy=pd.concat([counts, later])), unit="kWh")
+    sample.check(meter, pd.concat([hourly[1:], recent]), 1e-3)
+
+
+def test_home_assistant_registers_that_rest_for_hours(sample):
+    net = sample.home("2024-06-13", 2880).round(-1)
+    net[(net.index.hour >= 8) & (net.index.hour < 17)] *= -1
+    drawn, returned = (changes(70 + (s * net).clip(0).cumsum().shift(fill_value=0) / 60_000) for s in (1, -1))
+    meter = sample.read(history(p1_meter_energy_import=drawn, p1_meter_energy_export=returned), unit="kWh")
+    assert sample.kwh(meter) == pytest.approx(net.sum() / 60_000, rel=0.01)
+    assert len(meter.gaps) == 0
 
 
 def test_home_assistant_home(sample):
@@ -131,7 +150,6 @@ def test_shelly_em(sample):
     )
     meter = sample.read(text, timezone="Europe/Rome")
     sample.check(meter, home, 0.031)
-    assert sample.noted(meter, "Negative power")
 
 
 @pytest.mark.parametrize("phases", [[""], ["a_", "b_", "c_"]])

@@ -132,14 +132,14 @@ def test_repeated_hour_of_shuffled_rows_is_left_out(sample):
     home = sample.home("2024-10-26 22:00", 240, "2min", "Europe/London")
     meter = sample.read(sample.text(home.sample(frac=1, random_state=0)), timezone="Europe/London")
     sample.check(meter, home[home.index.hour != 1])
-    assert sample.noted(meter, "is left out")
+    assert sample.warned(meter, "is left out")
 
 
 def test_utc_times_given_as_local_are_caught(sample):
     spring, autumn = (sample.home(start, 240, "2min") for _, start in CHANGES[:2])
     with pytest.raises(LBMError, match="2024-03-31 01:00:00.*--file-timezone UTC"):
         sample.read(sample.text(spring), timezone="Europe/London")
-    assert sample.noted(sample.read(sample.text(autumn), timezone="Europe/London"), "--file-timezone UTC")
+    assert sample.warned(sample.read(sample.text(autumn), timezone="Europe/London"), "--file-timezone UTC")
     meter = sample.read(sample.text(spring), timezone="europe/london", file_timezone="UTC")
     sample.check(meter, spring)
     assert meter.timezone == "Europe/London"

@@ -137,22 +137,16 @@ def test_register_without_a_unit_is_not_taken_for_watts(sample):
     sample.check(sample.read(text, unit="kWh"), home, 1e-4)
 
 
-def test_coarse_register_is_noted(sample):
-    meter = sample.read(sample.text((register(sample.home()) / 1000).round(1), "time,kWh"))
-    assert sample.noted(meter, "moves by 100 Wh")
-
-
 def test_cumulative_can_be_denied(sample):
     home = sample.home().sort_values(ignore_index=True).set_axis(sample.home().index)
     sample.check(sample.read(sample.text(home / 60, "time,Wh"), cumulative=False), home)
 
 
-def test_negative_readings_are_noted_and_absurd_ones_dropped(sample):
+def test_negative_readings_are_kept_and_absurd_ones_dropped(sample):
     home = sample.home()
     home.iloc[20:23], home.iloc[60] = -350, 65535
     meter = sample.read(sample.text(home))
     sample.check(meter, home.drop(home.index[60]))
-    assert sample.noted(meter, "in 3 readings counts as unobserved")
     assert sample.noted(meter, "1 reading over 60,000 W")
 
 
@@ -168,12 +162,6 @@ def test_slow_consumption_without_a_unit_is_not_taken_for_watts(sample):
         sample.read(sample.text(sample.home(freq="5min") / 12, "time,consumption"))
 
 
-def test_a_row_for_each_day_is_named(sample):
-    slots = pd.date_range("2024-01-13", periods=48, freq="30min").strftime("%H:%M")
-    with pytest.raises(LBMError, match="half-hourly"):
-        sample.read(pd.DataFrame(0.2, ["2024-01-13", "2024-01-14"], slots).to_csv())
-
-
 def wide(sample, columns, home):
     frame = pd.DataFrame({name: home * scale for name, scale in columns.items()})
     return sample.write(frame.to_csv(index_label="time")).read_text()
@@ -187,7 +175,7 @@ def wide(sample, columns, home):
         {"Total (W)": 1, "Kettle (W)": 0.5},
         {"Voltage": 0.5, "Current (A)": 0.004, "Power": 1, "Power factor": 0.001, "Cost": 0.1},
         {"Apparent power (VA)": 1.1, "Active power (W)": 1, "Reactive power": 0.3},
-        {"Export (kW)": 0.0001, "Import (kW)": 0.001},
+        {"Export (kW)": 0.0001, "Import (kW)": 0.0011},
         {"Energy (Wh)": 3, "Power (W)": 1},
         {"Gas (kWh)": 0.001, "Electricity (kWh)": 1 / 60_000},
         {"Power L1": 0.2, "Power L2": 0.3, "Power L3": 0.5},

@@ -13,6 +13,7 @@ from nilmtk_lbm.meters.cells.numbers import parse_numbers
 from nilmtk_lbm.meters.cells.shapes import TOLERATED_SHARE, by_shape, is_text, unpadded
 from nilmtk_lbm.meters.cells.units import plain
 from nilmtk_lbm.meters.channel import DAY, HOUR, MINUTE, MISSING, SECOND
+from nilmtk_lbm.meters.messages import Remarks
 
 NO_OFFSET = np.iinfo(np.int16).min
 
@@ -66,8 +67,9 @@ _ZONE = (
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
 _COMPACT = r"(?P<year>0000)(?P<month>00)(?P<day>00)[T _-](?P<hour>00):?(?P<minute>00)(?::?(?P<seconds>00))?"
 _RANGE_END = r"(?: ?- ?00?:00(?::00)?)??"
+_UNTIL = r"(?: (?:to|bis|-) [-0/.:, T]+(?:[ap]m)?)?"
 _FORMS = (
-    *(rf"{_WEEKDAY}{date}(?:(?:T|_|,? +(?:at |- )?|,|:){_CLOCK}{_ZONE})?" for date in _DATES),
+    *(rf"{_WEEKDAY}{date}(?:(?:T|_|,? +(?:at |- )?|,|:){_CLOCK}{_ZONE}{_UNTIL})?" for date in _DATES),
     rf"{_DATES[0]}(?:T|_| |-){_DASHED_CLOCK}{_ZONE}",
     rf"{_COMPACT}{_FRACTION}{_ZONE}",
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}(?: (?P<zone>[A-Z]{{3,4}}))? (?P<year>0000)",
@@ -98,6 +100,7 @@ class Stamps:
     wall: np.ndarray  # int64, or MISSING
     offset: np.ndarray  # int16 minutes east of UTC, or NO_OFFSET
     open_date: np.ndarray  # int32: 0, or the digits of AA/BB/CCCC
+    has_hour_24: bool = False  # whether any midnight is written as 24:00
 
     @classmethod
     def blank(cls, size: int) -> "Stamps":
@@ -135,6 +138,12 @@ def numeric_form(size: float) -> str | None:
     return next((form for form, (low, high) in _NUMERIC_FORMS.items() if low <= size < high), None)
 
 
+def interval_of_count(count: int) -> int | None:
+    """The length of a day's intervals, if they are numbered up to `count`. A day has 23 to 25 hours."""
+    lengths = (minutes * MINUTE for minutes in (60, 30, 15, 10, 5))
+    return next((length for length in lengths if 23 * HOUR <= count * length <= 25 * HOUR), None)
+
+
 def parse_stamps(cells: pa.Array, form: str) -> Stamps:
     """Read a column whose form is "text", "clock" (a time of day), or one of the numeric forms."""
     stamps = Stamps.blank(len(cells))
@@ -168,6 +177,7 @@ def _from_numbers(values: np.ndarray, form: str, stamps: Stamps) -> None:
         date, time = np.divmod(np.clip(values * scale, 0, 1e14).astype(np.int64), 10**6)
         days, valid = _days(date // 10**4, date // 100 % 100, date % 100)
         known &= valid & (time <= 240_000)
+        stamps.has_hour_24 = bool((time == 240_000).any())
         wall = days * DAY + time // 10**4 * HOUR + time // 100 % 100 * MINUTE + time % 100 * SECOND
     stamps.wall = np.where(known, wall, MISSING)
 
@@ -186,7 +196,8 @@ def _from_fields(
         return total
 
     hour, minute, seconds = number("hour"), number("minute"), number("seconds")
-    valid = (minute < 60) & (seconds <= 60) & (hour * 60 + minute <= 24 * 60)
+    valid = (minute < 60) & (seconds <= 60) & (hour * 60 + minute <= (25 if clock_only else 24) * 60)
+    stamps.has_hour_24 |= bool((hour == 24).any())
     if "half" in fields:
         hour = np.where(hour > 12, hour, hour % 12 + 12 * (fields["half"][0].lower() == "p"))
     wall = (hour * 3600 + minute * 60 + seconds).astype(np.int64) * SECOND
@@ -227,7 +238,7 @@ def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.ndar
     return days, (month >= 1) & (month <= 12) & (day >= 1) & (days < _MONTH_STARTS[index + 1])
 
 
-def close_dates(stamps: Stamps, order: str | None, cite: Callable[[int], str], notes: list[str]) -> None:
+def close_dates(stamps: Stamps, order: str | None, cite: Callable[[int], str], remarks: Remarks) -> None:
     """Settle the order of day, month and year for the whole column, and add the dates to `wall`."""
     rows = np.flatnonzero((stamps.open_date != 0) & (stamps.wall != MISSING))
     if len(rows) == 0:
@@ -247,16 +258,20 @@ def close_dates(stamps: Stamps, order: str | None, cite: Callable[[int], str], n
         remedy = "Check --date-order." if order else "Write all the dates in one order, such as 2024-01-31."
         raise DataError(f"{cite(row)}, which is no date when read {_ORDER_NAMES[nearest]}. {remedy}")
     if len(fitting) > 1:
-        fitting = [_likeliest({name: readings[name] for name in fitting}, cite(rows[0]), notes)]
+        monthly = len(codes) > 2 and not stamps.wall[rows].any() and 1 in (len(set(first)), len(set(second)))
+        candidates = {name: readings[name] for name in fitting}
+        fitting = [_likeliest(candidates, cite(rows[0]), remarks, may_be_months=monthly)]
     days, real = readings[fitting[0]]
     index = np.searchsorted(codes, stamps.open_date[rows])
     stamps.wall[rows] = np.where(real[index], stamps.wall[rows] + days[index] * DAY, MISSING)
 
 
-def _likeliest(readings: dict[str, tuple[np.ndarray, np.ndarray]], example: str, notes: list[str]) -> str:
+def _likeliest(
+    readings: dict[str, tuple[np.ndarray, np.ndarray]], example: str, remarks: Remarks, *, may_be_months: bool
+) -> str:
     """Of orders that all give real dates, the one in which the days follow one another."""
     runs = {name: int((np.diff(np.unique(days[real])) == 1).sum()) for name, (days, real) in readings.items()}
-    best = [name for name in readings if runs[name] == max(runs.values())]
+    best = [name for name in readings if may_be_months or runs[name] == max(runs.values())]
     reason = "so that the days follow one another"
     if len(best) > 1 and re.search(r"\d/\d\d?/\d", example) and "ymd" in best:
         best.remove("ymd")
@@ -268,5 +283,5 @@ def _likeliest(readings: dict[str, tuple[np.ndarray, np.ndarray]], example: str,
         flags = " or ".join(f"--date-order {name}" for name in best)
         raise DataError(f"{example}, and the dates could all be {ways}. Say which with {flags}.")
     if len(best) == 1:
-        notes.append(f"Dates read {_ORDER_NAMES[best[0]]}, {reason}; --date-order changes that.")
+        remarks.note(f"Dates read {_ORDER_NAMES[best[0]]}, {reason}; --date-order changes that.")
     return best[0]

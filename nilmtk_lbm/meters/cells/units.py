@@ -7,47 +7,42 @@ import unicodedata
 UNITS = {"W": 1.0, "kW": 1e3, "VA": 1.0, "kVA": 1e3, "Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
 
 _SPELLINGS = {
-    "W": r"w|watts?|вт",
-    "kW": r"k ?w|kwh/h|kilo ?watts?|квт",
+    "W": r"w|watts?|wattage|вт",
+    "kW": r"k ?w|kwh/h|k(?:ilo)? ?watts?|квт",
     "VA": r"va",
     "kVA": r"k ?va",
-    "Wh": r"w[ ·.*-]?h|watts?[ -]?(?:hours?|stunden?)|вт[ ·.*-]?ч",
-    "kWh": r"k ?w[ ·.*-]?h(?!/h\b)|kilo ?watts?[ -]?(?:hours?|stunden?)|квт[ ·.*-]?ч",
+    "Wh": r"w[ ·.*-]?h(?:rs?|s)?|watts?[ -]?(?:hours?|stunden?)|вт[ ·.*-]?ч",
+    "kWh": r"k ?w[ ·.*-]?h(?:rs?|s)?(?!/h\b)|k(?:ilo)? ?watts?[ -]?(?:hours?|stunden?)|квт[ ·.*-]?ч",
     "MWh": r"m ?wh",
 }
 _LONGEST_FIRST = ("kWh", "MWh", "Wh", "kVA", "kW", "VA", "W")
 
 _POWER = re.compile(
     r"power(?! ?factor)|leistung|puissance|vermogen|poten[czt]|effekt"
-    r"|\b(?:demand|load|mains|current consumption)\b"
+    r"|\b(?:demand|(?<!controlled )load|mains|current consumption|currently)\b"
 )
 _ENERGY = re.compile(
     r"energ(?!y (?:meter|monitor))|zahlerstand|meterstand|\b(?:register|cumulative|counter)\b"
 )
 _OTHER_QUANTITY = re.compile(
     r"\bvolt(?!.?amp)|spannung|\btension|frequen|temperat|\bhumid(?:ity)?\b|power ?factor|\breact|blind[lae]"
-    r"|\bcost|price|kosten|preis|carbon|[£€$%°]|\bper kwh|/ ?kwh|[(\[]m?a[)\]]"
-    r"|\b(?:v|vrms|irms|amps|amperes?|hz|pf|cos|k?varh?|temp|co ?2|m3|rssi|gbp|eur|usd|pence)\b"
+    r"|reakt|reatt|\bbiern|induct|capacit"
+    r"|\bcost|price|kosten|preis|carbon|[£€$%°]|\bper kwh|/ ?kwh|\b(?:tax|prix|prijs|precio|cout|importe)\b"
+    r"|\b(?:v|vrms|irms|amps|amperes?|hz|pf|cos|k?varh?|temp|co ?2|m3|rssi|gbp|eur|usd|pence|kva?rh?)\b"
     r"|(?:^|\.)(?:gas|water)(?:$| ?[(\[]| (?:use|usage|consumption|meter|energy|k?wh)\b)"
 )
 _BOOKKEEPING = re.compile(
     r"#|unnamed.*|(?:interval|period|year|month|day|weekday|hour|minute|second)s?(?: ?\(.*)?"
-    r"|(?:.* )?(?:id|idx|index|row|no\.?|nr\.?|number|serial|mpan|issues|flags?|status|quality|count"
-    r"|duration|offset|tariff?|rate)"
-)
-_NOT_CONSUMPTION = re.compile(
-    r"export|return|solar|generat|produc|einspeis|\b(?:feed ?in|ret|pv|max|minimum|maximum|(?<!\d )min)\b"
-)
-_QUANTITY_WORDS = re.compile(
-    r"\b(?:sensor|active|real|apparent|mean|average|avg|instant\w*|current|electric\w*|total|import\w*|in"
-    r"|power|energy|demand|load|use|usage|consumption|(?:wirk)?leistung|energie|verbrauch"
-    r"|k? ?(?:wh?|va)|(?:kilo)?watts?)\b|\W"
+    r"|(?:.* )?(?:id|idx|index|row|no\.?|nr\.?|number|serial|code|issues|flags?|status|quality"
+    r"|count|duration|offset|tariff?|rate|version|multiplier|resolution|length)"
+    r"|(?:.*\b)?(?:ean|mpan|mprn|nmi|cups|esi ?id|prm|pdl|pod|icp|gsrn|account"
+    r"|zahlpunkt|\w*nummer|numero)\b.*"
 )
 
 
 def plain(name: str) -> str:
     """A name in lower case and without accents, its words set apart by single spaces."""
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z]|k[WV])", " ", name)
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z]|k[WV])|(?<=[A-Z][a-z])(?=[A-Z][a-z])", " ", name)
     letters = unicodedata.normalize("NFKD", name).casefold()
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).replace("_", " ").split())
 
@@ -91,17 +86,12 @@ def speaks_of_energy(name: str) -> bool:
     return is_energy(unit) if unit else bool(_ENERGY.search(plain(name))) and not speaks_of_power(name)
 
 
-def speaks_of_use(name: str) -> bool:
-    """Whether a name says ``consumption`` or the like, and leaves open whether as power or as energy."""
-    return bool(re.search(r"consum|consomm|usage|verbr[au]|import", plain(name))) and not speaks_of_power(
-        name
-    )
-
-
 def is_other_quantity(name: str) -> bool:
     """Whether a name speaks of volts, amps, money or the like."""
     words = plain(name)
-    if re.search(r"\bcurrent\b", words) and not (speaks_of_power(name) or speaks_of_energy(name)):
+    if re.search(r"\bcurrent\b|[(\[]m?a[)\]]", words) and not (
+        speaks_of_power(name) or speaks_of_energy(name)
+    ):
         return True
     return bool(_OTHER_QUANTITY.search(words))
 
@@ -110,14 +100,3 @@ def is_bookkeeping(name: str) -> bool:
     """Whether a name speaks of a row number, a flag or the like."""
     measures = unit_within(name) or speaks_of_power(name) or speaks_of_energy(name)
     return bool(_BOOKKEEPING.fullmatch(plain(name))) and not measures
-
-
-def is_not_consumption(name: str) -> bool:
-    """Whether a name speaks of generation, or of an interval's extreme rather than its mean."""
-    words = re.sub(r"import\W*export", "", plain(name))
-    return bool(_NOT_CONSUMPTION.search(words))
-
-
-def subject(name: str) -> str:
-    """What a name says beyond its quantity: ``Kettle power (W)`` gives ``kettle``, and ``Power`` nothing."""
-    return _QUANTITY_WORDS.sub("", plain(name))

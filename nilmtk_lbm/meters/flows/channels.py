@@ -1,179 +1,247 @@
-"""From a table's cells to channels of readings in UTC."""
+"""From a table's cells to a channel for each flow that is wanted."""
 
 import re
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from datetime import tzinfo
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.cells import units
 from nilmtk_lbm.meters.cells.numbers import parse_numbers
+from nilmtk_lbm.meters.cells.units import plain
 from nilmtk_lbm.meters.channel import MISSING, Channel, Readings
-from nilmtk_lbm.meters.flows.makers import find_maker, with_known_names
-from nilmtk_lbm.meters.flows.names import choose_mains, find_names
+from nilmtk_lbm.meters.flows.directions import with_directions
+from nilmtk_lbm.meters.flows.labels import Sensor, asked_sensors, find_sensors, unit_labels
+from nilmtk_lbm.meters.flows.mains import (
+    choose_mains,
+    exports_left_out,
+    generation_beside,
+    holding_power,
+    named_mains,
+)
+from nilmtk_lbm.meters.flows.makers import Maker, find_maker, with_known_names
+from nilmtk_lbm.meters.flows.names import find_names
 from nilmtk_lbm.meters.flows.values import read_numbers
-from nilmtk_lbm.meters.messages import listed, printable, quoted
+from nilmtk_lbm.meters.messages import Remarks, listed, quoted
 from nilmtk_lbm.meters.options import ReadOptions
 from nilmtk_lbm.meters.tables.table import Table
-from nilmtk_lbm.meters.times.columns import find_roles, is_end
+from nilmtk_lbm.meters.times.columns import Roles, find_roles
 from nilmtk_lbm.meters.times.rows import Rows, read_rows
-from nilmtk_lbm.meters.times.zones import find_zones
+from nilmtk_lbm.meters.times.zones import find_zones, marks_ends
 
-_MOST_SENSORS = 5000
-_TITLE_UNIT = re.compile(r"(?:\bunits?|einheit|\bin)\W{1,4}(\w+)|^[^\d\n]*[(\[](\w+)[)\]]\W*$", re.I | re.M)
+_TITLE_UNIT = re.compile(
+    r"(?:\bunits?|einheit|\bin)\W{1,4}(\w+)|^[^\d\n]*[(\[](\w+)[)\]]\W*$|[;,\t](k?wh?)(?=[;,\t]|$)",
+    re.I | re.M,
+)
 _UNUSUAL_UNIT = re.compile(r"(?<![A-Za-z])(mWh?|MW|GWh?|[kM]J|k?VAh|dW|Ws|Wmin)(?![A-Za-z])")
 
 
 @dataclass(frozen=True)
-class _Group:
-    """Columns that share their rows: all of a wide table, or one sensor's part of a long one."""
+class _Flow:
+    """One column, at all of a wide table's rows or at one sensor's in a long table."""
 
-    rows: np.ndarray
-    cells: dict[str, pa.ChunkedArray]
-    unit: str | None  # from a column of units
-    column: str = ""  # in a long table, the name of the column of readings
+    name: str
+    column: str
+    sensor: Sensor
+    is_mains: bool
 
 
-def table_readings(table: Table, options: ReadOptions, notes: list[str], *, whole_home: bool) -> Readings:
-    """The mains of a table; with `whole_home`, every other column of power or energy too."""
+def table_readings(table: Table, options: ReadOptions, remarks: Remarks, *, whole_home: bool) -> Readings:
+    """The flows of a table's mains; with `whole_home`, every other column of power or energy too."""
     if len(table.sample) == 0 or len(table.sample[0]) == 0:
         raise DataError("It has no rows. Export it again.")
-    return _Extraction(with_known_names(table, notes), options, notes, whole_home).readings()
+    table = with_known_names(table, remarks)
+    roles = find_roles(table, options.time_column)
+    maker = find_maker(roles.names)
+    rows, flows = _Picker(table, roles, maker, options, remarks, whole_home).pick()
+    flows.sort(key=lambda flow: not (flow.is_mains or whole_home))
+    channels, zone = _Reader(table, roles, maker, options, rows).channels(flows, remarks, whole_home)
+    channels = with_directions(channels, remarks, by_user=bool(options.column))
+    return Readings([channel for channel in channels if channel.sign or whole_home], zone)
 
 
-class _Extraction:
-    def __init__(self, table: Table, options: ReadOptions, notes: list[str], whole_home: bool) -> None:
-        self.table, self.options, self.notes, self.whole_home = table, options, notes, whole_home
-        self.roles = find_roles(table, options.time_column)
-        self.maker = find_maker(self.roles.names)
-        self.names = [self.roles.names[index] for index in self.roles.values]
-        self.exported: list[str] = []
+@dataclass(frozen=True)
+class _Picker:
+    """Chooses columns by the table's first rows, reads them, and then chooses among any sensors."""
 
-    def readings(self) -> Readings:
-        rows, groups = self._wide() if self.roles.sensor is None else self._long(self.roles.sensor)
-        values = [read_numbers(g.cells, g.rows, self.table, self.options, self.notes) for g in groups]
-        first, _ = next(iter(values[0].values()))
-        zones = find_zones(self.table, self.roles, rows, groups[0].rows, first, self.options)
-        self.notes += filter(None, [zones.note])
-        channels = []
-        for group, numbers in zip(groups, values, strict=True):
-            times = zones.utc(rows, group.rows, self.notes)
-            placed = slice(None) if (times != MISSING).all() else times != MISSING
-            for name, (readings, in_cells) in numbers.items():
-                unit, unit_from = self._unit(name, in_cells or group.unit, group.column)
-                found = Channel(
-                    name=name, times=times[placed], values=readings[placed], unit=unit, unit_from=unit_from
-                )
-                channels.append(self._with_habits(found))
-        used = [channel for channel in channels if channel.name not in self.exported]
-        return Readings(used, zones.home, [channel for channel in channels if channel.name in self.exported])
+    table: Table
+    roles: Roles
+    maker: Maker
+    options: ReadOptions
+    remarks: Remarks
+    whole_home: bool
 
-    def _read(self, names: list[str]) -> Rows:
-        indices = [self.roles.names.index(name) for name in names]
-        return read_rows(self.table, self.roles, indices, self.options.date_order, self.notes)
-
-    def _wide(self) -> tuple[Rows, list[_Group]]:
-        wanted = self._choose(self.names, self.options.column)
-        if wanted == self.maker.mains and not self.whole_home:
-            self.exported = [name for name in self.maker.exported if name in self.names]
-        rows = self._read(wanted + self.exported)
-        return rows, [self._group(rows, rows.timed, {name: name for name in wanted + self.exported})]
-
-    def _long(self, sensor: int) -> tuple[Rows, list[_Group]]:
-        """A column says whose reading each row is. `--column` names sensors, columns or both."""
-        rows = self._read(self.names)
-        labels = pc.utf8_trim_whitespace(rows.cells[sensor].cast(pa.string())).fill_null("")
-        sensors = labels.unique()
-        if len(sensors) > _MOST_SENSORS:
-            raise DataError(
-                f"Column {quoted(self.roles.names[sensor])} names {len(sensors):,} meters. Export one home."
+    def pick(self) -> tuple[Rows, list[_Flow]]:
+        glimpses = {
+            self.roles.names[i]: parse_numbers(self.table.sample[i]).values for i in self.roles.values
+        }
+        asked, labels = self._asked(list(glimpses))
+        state = [name for name in glimpses if plain(name) in ("state", "value")][:1]
+        if not (
+            any(map(self.roles.names_sensors, self.roles.labels)) or self.roles.labels and len(glimpses) == 1
+        ):
+            state = []
+        mains, others = (asked or state, []) if state else self._choose(glimpses, asked)
+        indices = [self.roles.names.index(name) for name in mains + others]
+        rows = read_rows(self.table, self.roles, indices, self.options.date_order, self.remarks)
+        sensors = find_sensors(rows, self.roles, self.maker.labels)
+        if len(sensors) > 1 or (sensors and (state or any(map(units.unit_within, sensors)))):
+            return rows, self._of_sensors(
+                rows, sensors, mains or choose_mains(glimpses, self.remarks), labels
             )
-        codes = pc.index_in(labels, sensors).to_numpy()[rows.timed]
-        members = {printable(sensors[code].as_py()) or "unnamed": code for code in np.unique(codes)}
-        asked = find_names(self.options.column, list(dict.fromkeys([*members, *self.names])))
-        columns = tuple(name for name in asked if name not in members)
-        state = [name for name in self.names if units.plain(name) in ("state", "value")]
-        if len(members) == 1 and not state:
-            return rows, [
-                self._group(rows, rows.timed, {name: name for name in self._choose(self.names, columns)})
-            ]
-        column, *more = columns or state or choose_mains(self.names, self.roles.blank, self.notes)
-        if more:
-            raise DataError(
-                f"It holds several meters ({listed(list(members))}), so give --column one column of readings."
-            )
-        numeric = ~np.isnan(parse_numbers(rows.cells[self.roles.names.index(column)]).values[rows.timed])
-        with_numbers = set(np.unique(codes[numeric]))
-        usable = [name for name, code in members.items() if code in with_numbers or name in asked]
-        chosen = self._choose(usable, tuple(name for name in asked if name in members))
-        groups = [self._group(rows, rows.timed[codes == members[name]], {name: column}) for name in chosen]
-        return rows, [replace(group, column=column) for group in groups]
+        find_names(labels, [*sensors, *glimpses])
+        if state and self.whole_home and not asked:
+            mains, others = [], mains
+        whole = Sensor((), rows.timed)
+        return rows, [_Flow(name, name, whole, name in mains) for name in glimpses if name in mains + others]
 
-    def _choose(self, names: list[str], asked: tuple[str, ...]) -> list[str]:
-        """The columns or sensors to read. For a whole home, any mains that was asked for comes first."""
-        mains = find_names(asked, names)
-        if not self.whole_home:
-            known = [name for name in self.maker.mains if name in names]
-            return mains or known or choose_mains(names, self.roles.blank, self.notes)
-        unwanted = [
-            n for n in names if n not in mains and (units.is_other_quantity(n) or units.is_bookkeeping(n))
+    def _asked(self, columns: list[str]) -> tuple[list[str], list[str]]:
+        """What `--column` names: columns, and the rest, which must be sensors."""
+        found, rest = [], []
+        for text in self.options.column:
+            try:
+                found += find_names([text], columns)
+            except DataError:
+                if not self.roles.labels:
+                    raise
+                rest.append(text)
+        return list(dict.fromkeys(found)), rest
+
+    def _of_sensors(
+        self, rows: Rows, sensors: dict[str, Sensor], columns: list[str], wanted: list[str]
+    ) -> list[_Flow]:
+        values = parse_numbers(rows.cells[self.roles.names.index(columns[0])]).values
+        sensors, asked = asked_sensors(sensors, wanted, narrow=not self.whole_home)
+        glimpses = {
+            name: values[sensor.rows]
+            for name, sensor in sensors.items()
+            if name in asked
+            or (not np.isnan(values[sensor.rows]).all() and self._may_be_electric(rows, sensor))
+        }
+        mains, others = self._choose(glimpses, asked)
+        return [
+            _Flow(f"{name} {column}" if len(columns) > 1 else name, column, sensors[name], name in mains)
+            for name in mains + others
+            for column in columns
         ]
-        if unwanted:
-            self.notes.append(f"Left out, as not power: {listed(unwanted)}.")
-        chosen = list(dict.fromkeys(mains + [name for name in names if name not in unwanted]))
-        if not chosen:
+
+    def _may_be_electric(self, rows: Rows, sensor: Sensor) -> bool:
+        found = unit_labels(rows, self.roles, sensor)
+        return not found or any(map(units.unit_named, found)) or bool(self.options.unit)
+
+    def _choose(self, glimpses: dict[str, np.ndarray], asked: list[str]) -> tuple[list[str], list[str]]:
+        """The flows of the mains, and others to read: the submeters, or else any that may hold its export."""
+        names = list(glimpses)
+        mains = asked or [name for name in names if self.maker.mains and re.search(self.maker.mains, name)]
+        if not self.whole_home:
+            mains = mains or choose_mains(glimpses, self.remarks)
+            return mains, exports_left_out(mains, names) + generation_beside(mains, names)
+        mains = mains or named_mains(names)
+        others = [name for name in holding_power(names) if name not in mains]
+        if unwanted := [name for name in names if name not in mains + others]:
+            self.remarks.note(f"Left out, as not power: {listed(unwanted)}.")
+        if not mains + others:
             raise DataError(
                 "No column beside the time looks like power or energy. Name the mains with --column."
             )
-        if len(chosen) > limits.MAX_APPLIANCES + max(len(mains), 1):
+        if len(others) > limits.MAX_APPLIANCES + (not mains):
             raise DataError(
-                f"It has {len(chosen):,} columns of readings; the limit is {limits.MAX_APPLIANCES} "
+                f"It has {len(mains + others):,} columns of readings; the limit is {limits.MAX_APPLIANCES} "
                 "appliances. Leave some out."
             )
-        return chosen
+        return mains, others
 
-    def _group(self, rows: Rows, chosen: np.ndarray, columns: dict[str, str]) -> _Group:
-        mask = np.zeros(len(rows.wall), bool)
-        mask[chosen] = True
 
-        def cells(index: int) -> pa.ChunkedArray:
-            return rows.cells[index] if mask.all() else rows.cells[index].filter(pa.array(mask))
+@dataclass(frozen=True)
+class _Reader:
+    """Gives each flow its numbers, its times in UTC and its unit."""
 
-        unit = None
-        if (index := self.roles.unit) is not None:
-            words = {word.strip() for word in cells(index).unique().to_pylist() if word and word.strip()}
-            found = {units.unit_named(word) or word for word in words}
-            if len(found) > 1:
-                raise DataError(
-                    f"Column {quoted(self.roles.names[index])} mixes {listed(sorted(found))}. Use one unit."
+    table: Table
+    roles: Roles
+    maker: Maker
+    options: ReadOptions
+    rows: Rows
+
+    def channels(
+        self, flows: list[_Flow], remarks: Remarks, whole_home: bool
+    ) -> tuple[list[Channel], tzinfo]:
+        """A flow that is read only in case it is export may fail without a word."""
+        found = []
+        for _, group in groupby(flows, lambda flow: (id(flow.sensor), flow.is_mains or whole_home)):
+            alike = list(group)
+            needed = alike[0].is_mains or whole_home
+            with nullcontext() if needed else suppress(DataError):
+                found.append(self._unplaced(alike, remarks if needed else Remarks()))
+        (first, *_), sensor = found[0]
+        zones = find_zones(self.table, self.roles, self.rows, sensor.rows, first.values, self.options)
+        if zones.note:
+            remarks.note(zones.note)
+        at_end = self._stamped_at_end(zones.home)
+        channels = []
+        for group_channels, sensor in found:
+            idle = ~np.logical_or.reduce([np.abs(channel.values) > 0 for channel in group_channels])
+            times = zones.utc(self.rows, sensor.rows, idle, at_end, remarks)
+            placed = slice(None) if (times != MISSING).all() else times != MISSING
+            for channel in group_channels:
+                channels.append(
+                    replace(
+                        channel, times=times[placed], values=channel.values[placed], stamped_at_end=at_end
+                    )
                 )
-            unit = found.pop() if found else None
-        return _Group(
-            chosen, {name: cells(self.roles.names.index(column)) for name, column in columns.items()}, unit
-        )
+        return channels, zones.home
 
-    def _unit(self, name: str, in_cells: str | None, column: str) -> tuple[str | None, str]:
-        """A channel's unit, and where it was found."""
-        titled = [
-            unit
-            for match in _TITLE_UNIT.findall(self.table.title)
-            if (unit := units.unit_named("".join(match)))
-        ]
+    def _unplaced(self, flows: list[_Flow], remarks: Remarks) -> tuple[list[Channel], Sensor]:
+        """The channels of flows that share their rows, as yet without times."""
+        sensor, cells = flows[0].sensor, {}
+        for flow in flows:
+            column = self.rows.cells[self.roles.names.index(flow.column)]
+            cells[flow.name] = column if len(sensor.rows) == len(column) else _at_rows(column, sensor.rows)
+        numbers = read_numbers(cells, sensor.rows, self.table, self.options, remarks)
+        cumulative = self.maker.cumulative if self.options.cumulative is None else self.options.cumulative
+        channels = []
+        for flow in flows:
+            values, in_cells = numbers[flow.name]
+            unit, unit_from = self._unit(flow, in_cells, remarks)
+            channel = Channel(
+                name=flow.name, times=sensor.rows, values=values, unit=unit, unit_from=unit_from,
+                on_change=self._on_change, cumulative=cumulative, sign=int(flow.is_mains),
+            )  # fmt: skip
+            channels.append(channel)
+        return channels, sensor
+
+    @property
+    def _on_change(self) -> bool:
+        return self.maker.on_change if self.options.on_change is None else self.options.on_change
+
+    def _stamped_at_end(self, home: tzinfo) -> bool:
+        if said := self.options.stamps or self.roles.stamps or self.maker.stamps:
+            return said == "end"
+        return not self._on_change and marks_ends(self.rows, home)
+
+    def _unit(self, flow: _Flow, in_cells: str | None, remarks: Remarks) -> tuple[str | None, str]:
+        """A flow's unit, and where it was found."""
+        name = flow.name
+        beside = {units.unit_named(word) or word for word in unit_labels(self.rows, self.roles, flow.sensor)}
+        if len(beside) > 1:
+            raise DataError(f"The rows of {quoted(name)} mix {listed(sorted(beside))}. Use one unit.")
+        titled = [units.unit_named("".join(match)) for match in _TITLE_UNIT.findall(self.table.title)]
         sources = {
-            "cells": in_cells,
-            "header": units.unit_within(name) or units.unit_within(column),
-            "format": self.maker.units.get(name),
+            "cells": in_cells or min(beside, default=None),
+            "header": units.unit_within(name) or units.unit_within(flow.column),
+            "format": self.maker.unit_of(name),
             "title": next(
-                (u for u in titled if not (units.is_energy(u) and units.speaks_of_power(name))), None
+                (u for u in titled if u and not (units.is_energy(u) and units.speaks_of_power(name))), None
             ),
         }
         source, unit = next(((source, unit) for source, unit in sources.items() if unit), ("", None))
         if given := self.options.unit:
             if unit and unit != given:
-                self.notes.append(
+                remarks.note(
                     f"{quoted(name)} is read in {given}, as --unit says, though the file says {unit}."
                 )
             return given, "--unit"
@@ -183,12 +251,8 @@ class _Extraction:
             )
         return unit, source
 
-    def _with_habits(self, channel: Channel) -> Channel:
-        """Add how the logger writes its rows, as the user says or else as the format does."""
-        options, time_name = self.options, self.roles.names[(self.roles.clock or self.roles.time).index]
-        return replace(
-            channel,
-            on_change=self.maker.on_change if options.on_change is None else options.on_change,
-            stamped_at_end=options.stamps == "end" if options.stamps else is_end(time_name),
-            cumulative=self.maker.cumulative if options.cumulative is None else options.cumulative,
-        )
+
+def _at_rows(cells: pa.ChunkedArray, rows: np.ndarray) -> pa.ChunkedArray:
+    mask = np.zeros(len(cells), bool)
+    mask[rows] = True
+    return cells.filter(pa.array(mask))

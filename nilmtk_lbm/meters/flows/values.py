@@ -9,7 +9,7 @@ from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.cells.numbers import MARKS, Numbers, parse_numbers
 from nilmtk_lbm.meters.cells.shapes import TOLERATED_SHARE
 from nilmtk_lbm.meters.cells.units import UNITS, is_energy, unit_within
-from nilmtk_lbm.meters.messages import counted, quoted
+from nilmtk_lbm.meters.messages import Remarks, counted, quoted
 from nilmtk_lbm.meters.options import ReadOptions
 from nilmtk_lbm.meters.tables.table import Table
 
@@ -19,7 +19,7 @@ def read_numbers(
     rows: np.ndarray,
     table: Table,
     options: ReadOptions,
-    notes: list[str],
+    remarks: Remarks,
 ) -> dict[str, tuple[np.ndarray, str | None]]:
     """Each column's values at some rows of the table, and the unit that its cells give.
 
@@ -31,7 +31,7 @@ def read_numbers(
     result = {}
     for name, numbers in parsed.items():
         column = _Column(name, columns[name], numbers, rows, table, options.unit or unit_within(name))
-        column.check_unreadable(notes)
+        column.check_unreadable(remarks)
         if decimal and (other := numbers.shown.get("," if decimal == "." else ".")) is not None:
             raise DataError(
                 f"{column.cite(other)}, which does not fit --decimal {decimal!r}. Check that flag."
@@ -39,7 +39,7 @@ def read_numbers(
         for mark, code in MARKS.items():
             doubtful = numbers.doubt == code
             known = {decimal} if decimal else set(numbers.shown) or shown
-            if doubtful.any() and column.marks_thousands(mark, doubtful, known, notes):
+            if doubtful.any() and column.marks_thousands(mark, doubtful, known, remarks):
                 numbers.values[doubtful] = np.round(numbers.values[doubtful] * 1000)
         result[name] = numbers.values, column.apply_cell_units()
     return result
@@ -58,7 +58,7 @@ class _Column:
         place = self.table.place(int(self.rows[index]))
         return f"Column {quoted(self.name)} has {quoted(self.cells[int(index)].as_py())} on {place}"
 
-    def check_unreadable(self, notes: list[str]) -> None:
+    def check_unreadable(self, remarks: Remarks) -> None:
         bad = np.flatnonzero(self.numbers.unreadable)
         if len(bad) > max(1, TOLERATED_SHARE * len(self.rows)):
             raise DataError(
@@ -66,9 +66,9 @@ class _Column:
                 "Correct them, or choose another column with --column."
             )
         if len(bad):
-            notes.append(f"{self.cite(bad[0])}: {counted(len(bad), 'unreadable cell')} taken as missing.")
+            remarks.note(f"{self.cite(bad[0])}: {counted(len(bad), 'unreadable cell')} taken as missing.")
 
-    def marks_thousands(self, mark: str, doubtful: np.ndarray, known: set[str], notes: list[str]) -> bool:
+    def marks_thousands(self, mark: str, doubtful: np.ndarray, known: set[str], remarks: Remarks) -> bool:
         """Whether the mark in cells such as ``1,234`` sets off thousands."""
         if len(known) == 1:
             return mark not in known
@@ -78,7 +78,7 @@ class _Column:
             if whole.max() >= 1000 or np.median(sizes[doubtful]) * 3 > np.median(whole) > 0 and mark == ".":
                 return False
             if np.median(sizes[doubtful]) * 10 < np.median(whole):
-                notes.append(f"{self.cite(first)}; beside the other readings, {mark!r} marks thousands.")
+                remarks.note(f"{self.cite(first)}; beside the other readings, {mark!r} marks thousands.")
                 return True
         if not known and mark == "." and self.table.separator != ";":
             return False

@@ -11,7 +11,7 @@ import numpy as np
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.channel import SECOND, Channel, Readings, check_span
-from nilmtk_lbm.meters.messages import listed, printable, quoted
+from nilmtk_lbm.meters.messages import Remarks, listed, printable, quoted
 from nilmtk_lbm.meters.options import ReadOptions, zone_named
 from nilmtk_lbm.meters.source import check_rows
 from nilmtk_lbm.meters.tables.isolation import isolated
@@ -20,15 +20,16 @@ _BATCH_ROWS = 2**20
 _THINNED = 10 * SECOND  # the step to which a meter with too many rows is averaged
 
 
-def hdf5_readings(path: str, options: ReadOptions, notes: list[str]) -> Readings:
+def hdf5_readings(path: str, options: ReadOptions, remarks: Remarks) -> Readings:
     patience = 60 + os.path.getsize(path) / 2**20  # seconds
     channels, zone_name, found = isolated(
         _read, path, options.building, options.column, limits.MAX_ROWS, seconds=patience
     )
-    notes += found
+    remarks.notes += found.notes
+    remarks.warnings += found.warnings
     zone = options.timezone or zone_named(zone_name)
     if zone is None:
-        notes.append(
+        remarks.note(
             "The data set names no time zone, so days are UTC days; --timezone gives the home's own."
         )
     return Readings(channels, zone or UTC)
@@ -36,12 +37,12 @@ def hdf5_readings(path: str, options: ReadOptions, notes: list[str]) -> Readings
 
 def _read(
     path: str, wanted: int | None, columns: tuple[str, ...], most_rows: int
-) -> tuple[list[Channel], str, list[str]]:
-    """The chosen meters' readings, the name of their time zone, and notes."""
+) -> tuple[list[Channel], str, Remarks]:
+    """The chosen meters' readings, the name of their time zone, and remarks."""
     import tables
 
     channels: list[Channel] = []
-    notes: list[str] = []
+    remarks = Remarks()
     with tables.open_file(path, "r") as file:
         number, building = _building(file, wanted)
         meters = _metadata(building).get("elec_meters", {})
@@ -54,9 +55,9 @@ def _read(
                     "Choose another with --column."
                 )
             check_rows(node.nrows, limit=limits.MAX_DATASET_ROWS)
-            channels.append(_channel(printable(f"building{number}/meter{meter}"), node, most_rows, notes))
+            channels.append(_channel(printable(f"building{number}/meter{meter}"), node, most_rows, remarks))
         zone = _metadata(building).get("timezone") or _metadata(file.root).get("timezone")
-    return channels, str(zone), notes
+    return channels, str(zone), remarks
 
 
 def _metadata(node: Any) -> dict[Any, Any]:
@@ -109,18 +110,18 @@ def _power_columns(node: Any) -> dict[str, tuple[str, int]]:
     return found
 
 
-def _channel(name: str, node: Any, most_rows: int, notes: list[str]) -> Channel:
+def _channel(name: str, node: Any, most_rows: int, remarks: Remarks) -> Channel:
     columns = _power_columns(node)
     kind = "active" if "active" in columns else "apparent"
     if kind not in columns:
         raise DataError(f"{name} records neither active nor apparent power. Choose another with --column.")
     if kind == "apparent":
-        notes.append(f"{name} records apparent power only, which is taken as watts.")
+        remarks.warn(f"{name} records apparent power only, which is taken as watts and overstates use.")
     if node.nrows == 0:
         raise DataError(f"{name} has no readings. Choose another meter with --column.")
     batches = _batches(name, node, *columns[kind])
     if node.nrows > most_rows:
-        notes.append(f"The {node.nrows:,} readings of {name} are averaged over {_THINNED // SECOND} seconds.")
+        remarks.note(f"The {node.nrows:,} readings of {name} are averaged over {_THINNED // SECOND} seconds.")
         parts = zip(*(_summed(*batch) for batch in batches), strict=True)
         times, sums, counts = _summed(*map(np.concatenate, parts))
         values = sums / counts

@@ -5,11 +5,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.cells.dates import is_date, numeric_form
 from nilmtk_lbm.meters.cells.numbers import is_number
 from nilmtk_lbm.meters.cells.units import unit_named
-from nilmtk_lbm.meters.messages import quoted
+from nilmtk_lbm.meters.messages import NoReadingsError, quoted
 from nilmtk_lbm.meters.tables.table import check_columns
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # where two fit, the later is more often part of a cell
@@ -18,10 +17,6 @@ _TIME_WORD = re.compile(r"time|date|datum|zeit|unix|epoch|^ts?$", re.IGNORECASE)
 _UNIT_LIKE = re.compile(
     r"\W*|[(\[].*[)\]]|.*(?:yy|hh|YY|HH).*|s|ms|UTC|GMT|ISO.*|V|A|Hz|°[CF]|k?var|[Uu]nits?:?|text"
 )
-
-
-class NoTableError(DataError):
-    """A text holds no rows of times and readings."""
 
 
 @dataclass(frozen=True)
@@ -61,15 +56,16 @@ def find_layout(lines: list[str]) -> Layout:
             separator = next(separator for separator in tried if tried[separator][0] > most / 2)
             return _layout(separator, filled, *tried[separator][1:])
     if not filled:
-        raise NoTableError("The file is empty.")
+        raise NoReadingsError("The file is empty.")
     if len(filled) == 1:
-        raise NoTableError(
+        raise NoReadingsError(
             f"It has no rows of readings, only the line {quoted(filled[0][1])}. Export it as CSV."
         )
     example = quoted(filled[1][1])
-    raise NoTableError(
+    raise NoReadingsError(
         f"No rows with a time and a reading were found; it has lines such as {example}. Each row needs a "
-        "date and time (such as 2024-01-31 18:00:00, or Unix time) and a number."
+        "date and time (such as 2024-01-31 18:00:00, or Unix time) and a number. "
+        "If it holds monthly totals, download readings for every hour or less instead."
     )
 
 

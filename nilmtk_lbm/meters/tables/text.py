@@ -4,8 +4,8 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -13,10 +13,14 @@ from pyarrow import csv as arrow_csv
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.cells.dates import is_date
 from nilmtk_lbm.meters.cells.numbers import is_number
-from nilmtk_lbm.meters.messages import quoted
+from nilmtk_lbm.meters.messages import Remarks, quoted
+from nilmtk_lbm.meters.source import check_bytes, check_rows
+from nilmtk_lbm.meters.tables.across import find_across
 from nilmtk_lbm.meters.tables.layout import Layout, find_layout, split
+from nilmtk_lbm.meters.tables.nem12 import is_nem12, nem12_rows
 from nilmtk_lbm.meters.tables.table import SAMPLE_ROWS, Table, check_columns
 
+_LONGEST_CELL = 100  # of a table that is unfolded, in which a label is repeated many times
 _LONGEST_LINE = 2**20
 _NOT_LINES = "It has a line of over a megabyte. Give a table with one reading on each row."
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
@@ -30,17 +34,41 @@ _MARKS = {
 
 
 def text_table(
-    chunks: Iterator[bytes], encoding: str | None, notes: list[str], row_word: str = "line"
+    chunks: Iterator[bytes], encoding: str | None, remarks: Remarks, row_word: str = "line"
 ) -> Table:
-    blocks = _whole_lines(_as_utf8(chunks, encoding, notes))
+    blocks = _whole_lines(_as_utf8(chunks, encoding, remarks))
     head = next(blocks, b"")
+    first_lines = [line.decode() for line in head.split(b"\n", 100)[:-1]]
+    lines = (line for block in chain([head], blocks) for line in block.decode().split("\n")[:-1])
+    if is_nem12(first_lines):
+        return rows_table(nem12_rows(lines))
+    if across := find_across(first_lines):
+        return rows_table(across.rows(lines))
+    return _delimited_table(head, blocks, row_word)
+
+
+def rows_table(rows: Iterable[list[str]]) -> Table:
+    """The table of a header and rows that were made from another layout."""
+
+    def blocks(rows: Iterator[list[str]]) -> Iterator[bytes]:
+        count = size = 0
+        while some := list(islice(rows, 25 * SAMPLE_ROWS)):
+            text = "\n".join(
+                "\t".join([cell[:_LONGEST_CELL].replace("\t", " ") for cell in row]) for row in some
+            )
+            check_rows((count := count + len(some)) - 1, estimated=True)
+            check_bytes(size := size + len(text), "unfolds to over")
+            yield text.replace('"', "").encode() + b"\n"
+
+    made = blocks(iter(rows))
+    return _delimited_table(next(made), made, "reading")
+
+
+def _delimited_table(head: bytes, blocks: Iterator[bytes], row_word: str) -> Table:
     lines = head.split(b"\n", 2 * SAMPLE_ROWS)
     layout = find_layout([line.decode() for line in lines[:-1]])
     check_columns(len(layout.names))
-    every_column = range(len(layout.names))
-    sample = _parse(
-        b"\n".join(lines[:-1][layout.start :][:SAMPLE_ROWS]) + b"\n", layout, every_column, layout.start
-    )
+    first_rows = b"\n".join(lines[:-1][layout.start :][:SAMPLE_ROWS]) + b"\n"
     body = b"\n".join(lines[layout.start :])
 
     def batches(columns: Sequence[int]) -> Iterator[list[pa.Array]]:
@@ -51,12 +79,12 @@ def text_table(
 
     return Table(
         names=layout.names,
-        sample=sample,
+        sample=_parse(first_rows, layout, range(len(layout.names)), layout.start),
         batches=batches,
         has_header=layout.has_header,
         title=layout.title,
         separator=layout.separator,
-        first_row=layout.start + 1,
+        first_row=1 if row_word == "reading" else layout.start + 1,
         row_word=row_word,
     )
 
@@ -72,7 +100,7 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _as_utf8(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> Iterator[bytes]:
+def _as_utf8(chunks: Iterator[bytes], encoding: str | None, remarks: Remarks) -> Iterator[bytes]:
     first = next(chunks, b"")
     known = encoding or _marked_encoding(first)
     decoder = codecs.getincrementaldecoder(known or "utf-8")("strict" if encoding or not known else "replace")
@@ -82,7 +110,7 @@ def _as_utf8(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) ->
         except UnicodeError as error:
             if encoding:
                 raise DataError(f"It is not {encoding} text ({error}). Check --encoding.") from None
-            notes.append("The text is not UTF-8, and is read as Windows-1252; --encoding names another.")
+            remarks.note("The text is not UTF-8, and is read as Windows-1252; --encoding names another.")
             decoder = codecs.getincrementaldecoder("cp1252")("replace")
             text = decoder.decode(chunk)
         if len(chunk) > _LONGEST_LINE and "\n" not in text and "\r" not in text:

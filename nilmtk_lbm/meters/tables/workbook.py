@@ -1,24 +1,50 @@
 """An Excel workbook's sheet as a table."""
 
 import datetime
+import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import IO, Any
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError, suggest
-from nilmtk_lbm.meters.messages import listed, quoted
+from nilmtk_lbm.meters.messages import NoReadingsError, Remarks, listed, quoted
 from nilmtk_lbm.meters.source import decoding
-from nilmtk_lbm.meters.tables.layout import NoTableError
 from nilmtk_lbm.meters.tables.table import SAMPLE_ROWS, Table
 from nilmtk_lbm.meters.tables.text import text_table
 
 _SHEET_ROWS = 2**20  # the most that Excel holds
+# Excel's "Strict Open XML" differs from the usual form in these names, which openpyxl does not know.
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_USUAL_NAMES = {
+    _STRICT + b"spreadsheetml/main": b"http://schemas.openxmlformats.org/spreadsheetml/2006/main",
+    _STRICT + b"officeDocument/": b"http://schemas.openxmlformats.org/officeDocument/2006/",
+}
+_UNCOMPUTED = re.compile(rb'<c (?![^>]{0,99}t="str")[^>]{0,99}><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_SAVE_AGAIN = "It has formulas whose values were never stored. Open it in a spreadsheet, and save it again."
 
 
-def workbook_table(file: IO[bytes], sheet: str | None, notes: list[str]) -> Table:
+@contextmanager
+def open_workbook(file: IO[bytes], sheet: str | None, remarks: Remarks) -> Iterator[Table]:
+    """A sheet's table. While it is open, a lack of readings is put down to any empty formulas."""
+    with decoding():
+        uncomputed = _has_uncomputed_formulas(file)
+    if uncomputed:
+        remarks.warn(_SAVE_AGAIN)
+    try:
+        yield _sheet_table(file, sheet, remarks)
+    except NoReadingsError:
+        if uncomputed:
+            raise DataError(_SAVE_AGAIN) from None
+        raise
+
+
+@decoding()
+def _sheet_table(file: IO[bytes], sheet: str | None, remarks: Remarks) -> Table:
     """The named sheet, or else the only one that holds readings."""
     import openpyxl
 
@@ -30,7 +56,7 @@ def workbook_table(file: IO[bytes], sheet: str | None, notes: list[str]) -> Tabl
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        book = openpyxl.load_workbook(_in_usual_form(file), read_only=True, data_only=True, keep_links=False)
     sheets = {page.title: page for page in book.worksheets}
     if sheet is not None:
         named = {title: page for title, page in sheets.items() if title.casefold() == sheet.casefold()}
@@ -40,8 +66,8 @@ def workbook_table(file: IO[bytes], sheet: str | None, notes: list[str]) -> Tabl
     tables, failures = {}, []
     for title, page in sheets.items():
         try:
-            tables[title] = text_table(_as_text(page), "utf-8", notes, "row")
-        except NoTableError as error:
+            tables[title] = text_table(_as_text(page), "utf-8", remarks, "row")
+        except NoReadingsError as error:
             failures.append(error)
     if not tables:
         raise failures[0] if failures else DataError("The workbook has no sheets.")
@@ -49,8 +75,28 @@ def workbook_table(file: IO[bytes], sheet: str | None, notes: list[str]) -> Tabl
     if len(long) > 1:
         raise DataError(f"Several sheets hold readings: {listed(long)}. Choose one with --sheet.")
     if len(sheets) > 1:
-        notes.append(f"Sheet {quoted(long[0])} holds the readings; --sheet picks another.")
+        remarks.note(f"Sheet {quoted(long[0])} holds the readings; --sheet picks another.")
     return tables[long[0]]
+
+
+def _has_uncomputed_formulas(file: IO[bytes]) -> bool:
+    """Whether the first rows of a sheet have formulas that no spreadsheet has worked out."""
+    archive = zipfile.ZipFile(file)
+    sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/sheet")]
+    return any(_UNCOMPUTED.search(archive.open(name).read(2**16)) for name in sheets[:100])
+
+
+def _in_usual_form(file: IO[bytes]) -> IO[bytes]:
+    archive = zipfile.ZipFile(file)
+    if _STRICT not in archive.open("xl/workbook.xml").read(4096):
+        return file
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as usual:
+        for name in archive.namelist():
+            content = archive.read(name)
+            for strict, common in _USUAL_NAMES.items():
+                content = content.replace(strict, common)
+            usual.writestr(name, content)
+    return copy
 
 
 def _as_text(page: Any) -> Iterator[bytes]:

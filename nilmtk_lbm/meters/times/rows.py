@@ -8,11 +8,12 @@ import pyarrow.compute as pc
 
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.cells.dates import Stamps, close_dates, parse_stamps
+from nilmtk_lbm.meters.cells.numbers import parse_numbers
 from nilmtk_lbm.meters.cells.shapes import TOLERATED_SHARE, is_text
-from nilmtk_lbm.meters.channel import DAY, MISSING, check_span, shown
-from nilmtk_lbm.meters.messages import counted, quoted
+from nilmtk_lbm.meters.channel import DAY, HOUR, MISSING, check_span, shown
+from nilmtk_lbm.meters.messages import NoReadingsError, Remarks, counted, quoted
 from nilmtk_lbm.meters.tables.table import Table
-from nilmtk_lbm.meters.times.columns import Roles
+from nilmtk_lbm.meters.times.columns import Roles, TimeColumn
 
 _FOOTER_ROWS = 10  # totals, means and the like, however short the table is
 
@@ -21,8 +22,10 @@ _FOOTER_ROWS = 10  # totals, means and the like, however short the table is
 class Rows:
     wall: np.ndarray
     offset: np.ndarray
+    clock: np.ndarray | None  # the time since the start of the row's date, where that has its own column
+    has_hour_24: bool
     timed: np.ndarray  # the rows that have a time
-    cells: dict[int, pa.ChunkedArray]
+    cells: dict[int, pa.ChunkedArray]  # labels are encoded as dictionaries
 
 
 @dataclass
@@ -55,9 +58,10 @@ class _Times:
 
     def joined(self) -> Stamps:
         parts, self.parts = self.parts, []
-        return Stamps(
-            *(np.concatenate([getattr(p, name) for p in parts]) for name in ("wall", "offset", "open_date"))
+        wall, offset, dates = (
+            np.concatenate([getattr(p, n) for p in parts]) for n in ("wall", "offset", "open_date")
         )
+        return Stamps(wall, offset, dates, any(part.has_hour_24 for part in parts))
 
     def cite(self, row: int, time: int = MISSING) -> str:
         text = (
@@ -71,27 +75,64 @@ class _Times:
 
 
 def read_rows(
-    table: Table, roles: Roles, readings: list[int], date_order: str | None, notes: list[str]
+    table: Table, roles: Roles, readings: list[int], date_order: str | None, remarks: Remarks
 ) -> Rows:
-    """Read the times, the given columns of readings, and the columns of sensors and units."""
-    clocks = [column.index for column in (roles.time, roles.clock) if column]
-    kept = [index for index in (*readings, roles.sensor, roles.unit) if index is not None]
+    """Read the times, the given columns of readings, and the columns of labels and units."""
+    timing = [column.index for column in (roles.time, roles.clock) if column]
+    kept = list(dict.fromkeys(index for index in (*readings, *roles.labels, roles.unit) if index is not None))
     cells: dict[int, list[pa.Array]] = {index: [] for index in kept}
-    times = _Times(table)
-    for batch in table.batches(clocks + kept):
-        for index, column in zip(kept, batch[len(clocks) :], strict=True):
-            cells[index].append(column)
+    times, clocks = _Times(table), []
+    for batch in table.batches(timing + kept):
+        for index, column in zip(kept, batch[len(timing) :], strict=True):
+            cells[index].append(column if index in readings else _as_labels(column))
+        stamps = parse_stamps(batch[0], roles.time.form)
+        if roles.clock:
+            clocks.append(_add_clock(stamps, batch[1], roles.clock))
         has_reading = np.logical_or.reduce([_has_digits(cells[index][-1]) for index in readings])
-        times.add(_batch_stamps(batch, roles), batch[: len(clocks)], has_reading)
+        times.add(stamps, batch[: len(timing)], has_reading)
     stamps = times.joined()
-    close_dates(stamps, date_order, times.cite, notes)
-    timed = _timed_rows(stamps.wall, times, notes)
+    close_dates(stamps, date_order, times.cite, remarks)
+    timed = _timed_rows(stamps.wall, times, remarks)
+    clock = np.concatenate(clocks) if clocks else None
+    late = timed[_midnights_that_end_dates(stamps.wall[timed])]
+    stamps.wall[late] += DAY
+    if clock is not None:
+        clock[late] = DAY
     return Rows(
-        stamps.wall,
-        stamps.offset,
-        timed,
-        {index: pa.chunked_array(chunks) for index, chunks in cells.items()},
+        wall=stamps.wall,
+        offset=stamps.offset,
+        clock=clock,
+        has_hour_24=stamps.has_hour_24 or len(late) > 0,
+        timed=timed,
+        cells={index: pa.chunked_array(chunks) for index, chunks in cells.items()},
     )
+
+
+def _as_labels(cells: pa.Array) -> pa.Array:
+    return pc.utf8_trim_whitespace(cells.cast(pa.string())).fill_null("").dictionary_encode()
+
+
+def _add_clock(dates: Stamps, cells: pa.Array, column: TimeColumn) -> np.ndarray:
+    """Add each row's time of day to its date, and give those times."""
+    if column.interval:
+        clock, elapsed = Stamps.blank(len(cells)), parse_numbers(cells).values * column.interval
+        within = (elapsed >= 0) & (elapsed <= 25 * HOUR)
+        clock.wall[within] = elapsed[within]
+    else:
+        clock = parse_stamps(cells, "clock")
+    known = (dates.wall != MISSING) & (clock.wall != MISSING)
+    dates.wall, dates.offset = np.where(known, dates.wall + clock.wall, MISSING), clock.offset
+    dates.has_hour_24 = clock.has_hour_24
+    return clock.wall
+
+
+def _midnights_that_end_dates(times: np.ndarray) -> np.ndarray:
+    """The rows at 00:00 in a file that ends each date so, meaning 24:00."""
+    midnights = np.flatnonzero(times % DAY == 0)
+    firsts = midnights[times[midnights] != times[midnights - 1]]
+    since = times[firsts - 1] - times[firsts]
+    ends_dates = len(firsts) and firsts[0] and np.mean((since >= DAY - HOUR) & (since < DAY)) > 0.9
+    return midnights if ends_dates else midnights[:0]
 
 
 def _text(cells: pa.Array, row: int) -> str:
@@ -101,18 +142,8 @@ def _text(cells: pa.Array, row: int) -> str:
 def _untimed(example: str, count: int) -> DataError:
     return DataError(
         f"{example}, and in {counted(count, 'row')} there is a reading but no time that can be read. "
-        "Write all the times in one form, such as 2024-01-31 18:00:00, or name their column with "
-        "--time-column."
+        "Write all the times in one form, such as 2024-01-31 18:00:00."
     )
-
-
-def _batch_stamps(batch: list[pa.Array], roles: Roles) -> Stamps:
-    stamps = parse_stamps(batch[0], roles.time.form)
-    if roles.clock:
-        clock = parse_stamps(batch[1], "clock")
-        known = (stamps.wall != MISSING) & (clock.wall != MISSING)
-        stamps.wall, stamps.offset = np.where(known, stamps.wall + clock.wall, MISSING), clock.offset
-    return stamps
 
 
 def _has_digits(cells: pa.Array) -> np.ndarray:
@@ -121,16 +152,16 @@ def _has_digits(cells: pa.Array) -> np.ndarray:
     return pc.match_substring_regex(cells, r"\d").fill_null(False).to_numpy(zero_copy_only=False)
 
 
-def _timed_rows(wall: np.ndarray, times: _Times, notes: list[str]) -> np.ndarray:
+def _timed_rows(wall: np.ndarray, times: _Times, remarks: Remarks) -> np.ndarray:
     known, has_reading = wall != MISSING, np.concatenate(times.has_reading)
     good, lost = np.flatnonzero(known & has_reading), np.flatnonzero(~known & has_reading)
     if len(good) == 0 and len(lost) == 0:
-        raise DataError("The column of readings is empty. Choose another with --column.")
+        raise NoReadingsError("The column of readings is empty. Export it again.")
     if len(lost):
         footer = min(int((lost > good[-1]).sum()), _FOOTER_ROWS) if len(good) else 0
         if len(good) == 0 or len(lost) - footer > max(2, TOLERATED_SHARE * len(good)):
             raise _untimed(times.cite(lost[0]), len(lost))
-        notes.append(f"{times.cite(lost[0])}: {counted(len(lost), 'row')} without a time left out.")
+        remarks.note(f"{times.cite(lost[0])}: {counted(len(lost), 'row')} without a time left out.")
     seen = wall[good]
     check_span(seen, lambda index: times.cite(good[index], seen[index]))
     # A row without a reading marks the start of a gap, unless it is far from all the readings.

@@ -11,6 +11,7 @@ import pandas as pd
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.cells.dates import NO_OFFSET
 from nilmtk_lbm.meters.channel import DAY, HOUR, MINUTE, MISSING, index_of, shown
+from nilmtk_lbm.meters.messages import Remarks
 from nilmtk_lbm.meters.options import ReadOptions, zone_named, zone_names
 from nilmtk_lbm.meters.tables.table import Table
 from nilmtk_lbm.meters.times.columns import Roles
@@ -36,18 +37,36 @@ class Zones:
     home: tzinfo
     note: str = ""
 
-    def utc(self, rows: Rows, chosen: np.ndarray, notes: list[str]) -> np.ndarray:
-        """The times of some rows in UTC."""
+    def utc(
+        self, rows: Rows, chosen: np.ndarray, idle: np.ndarray, at_end: bool, remarks: Remarks
+    ) -> np.ndarray:
+        """The times of some rows in UTC, or MISSING. `idle` rows hold only zeros or no reading."""
         times, offsets = rows.wall[chosen], rows.offset[chosen]
         naive = offsets == NO_OFFSET
-        if naive.all():
-            return _to_utc(times, self.written, notes)
+        if offsets[~naive].any():
+            times[~naive] -= offsets[~naive].astype(np.int64) * MINUTE
+        if at_end and rows.clock is not None and naive.all():
+            naive = ~_place_counted_days(times, rows.clock[chosen], self.written)
         if naive.any():
-            times[naive] = _to_utc(times[naive], self.written, notes)
-            offsets[naive] = 0
-        if offsets.any():
-            times -= offsets.astype(np.int64) * MINUTE
+            local = slice(None) if naive.all() else naive
+            place = _ends_to_utc if at_end else _to_utc
+            times[local] = place(times[local], idle[local], self.written, remarks)
         return times
+
+
+def marks_ends(rows: Rows, home: tzinfo) -> bool:
+    """Whether times end their intervals: a day's run from one step past midnight to the next midnight."""
+    wall = rows.wall[rows.timed]
+    opening = np.unique(wall[wall <= wall.min() + 6 * HOUR])
+    if len(opening) < 2:
+        return False
+    step, ends = np.diff(opening)[:3].min(), np.array([wall.argmin(), wall.argmax()])
+    first, last = wall[ends] % DAY
+    if rows.has_hour_24 and first:
+        return bool(first == step or step >= 5 * MINUTE)
+    if (first, last) != (step, 0) and not rows.offset[rows.timed[ends]].any():  # in UTC, for a home elsewhere
+        first, last = index_of(wall[ends], home).tz_localize(None).as_unit("us").asi8 % DAY
+    return bool(step >= 5 * MINUTE and (first, last) == (step, 0))
 
 
 def find_zones(
@@ -180,17 +199,41 @@ def _both_ways(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
     return early, late
 
 
-def _to_utc(wall: np.ndarray, zone: tzinfo, notes: list[str]) -> np.ndarray:
+def _place_counted_days(times: np.ndarray, clock: np.ndarray, zone: tzinfo) -> np.ndarray:
+    """Put in UTC the rows of days whose hours run to 23 or 25, and so count from midnight. Say which."""
+    dates, day = np.unique(times - clock, return_inverse=True)
+    last = np.zeros(len(dates), np.int64)
+    np.maximum.at(last, day, clock)
+    midnights = _localize(dates, zone, True)
+    counts_hours = ((last != DAY) & (last == _localize(dates + DAY, zone, True) - midnights))[day]
+    times[counts_hours] = (midnights[day] + clock)[counts_hours]
+    return counts_hours
+
+
+def _ends_to_utc(wall: np.ndarray, idle: np.ndarray, zone: tzinfo, remarks: Remarks) -> np.ndarray:
+    """As `_to_utc`. An interval that ends as the clocks go back may be stamped by the old time or the new."""
+    early, late = _both_ways(wall - 1, zone)
+    closes_repeat = np.flatnonzero((early != late) & ~_is_repeated(wall, zone))
+    by_old_time = wall[closes_repeat][
+        np.append(np.diff(wall[closes_repeat]) == 0, False)[: len(closes_repeat)]
+    ]
+    moved = np.isin(wall // DAY, by_old_time // DAY)
+    times = _to_utc(wall - moved, idle, zone, remarks)
+    return np.where(times == MISSING, MISSING, times + moved)
+
+
+def _to_utc(wall: np.ndarray, idle: np.ndarray, zone: tzinfo, remarks: Remarks) -> np.ndarray:
     """Local times, in the order of the file, as UTC. A time that cannot be placed is MISSING."""
     if (fixed := zone.utcoffset(None)) is not None:
         return wall - fixed // timedelta(microseconds=1)
     early, late = _both_ways(wall, zone)
-    absent = np.flatnonzero(early == MISSING)
+    absent = np.flatnonzero((early == MISSING) & ~idle)  # some suppliers fill the skipped hour with blanks
     if _runs_through_skip(wall[absent]):
+        winter = index_of(wall[absent[:1]] - 2 * DAY, zone)[0].isoformat()[-6:]
         raise DataError(
             f"It has readings at {shown(wall[absent[0]])}, in the hour that clocks in {zone} skipped, so its "
-            "times are not that zone's. If they are UTC, add --file-timezone UTC; for a clock that is never "
-            "changed, give its offset, such as --file-timezone +01:00."
+            "times are not that zone's. If they are UTC, add --file-timezone UTC; if the meter keeps winter "
+            f"time all year, add --file-timezone={winter}."
         )
     if len(absent):
         early[absent] = late[absent] = _localize(wall[absent] - HOUR, zone, True) + HOUR
@@ -199,12 +242,12 @@ def _to_utc(wall: np.ndarray, zone: tzinfo, notes: list[str]) -> np.ndarray:
     newest_first = _is_newest_first(wall)
     for day in np.unique(wall[twice] // DAY):
         rows = twice[wall[twice] // DAY == day][:: -1 if newest_first else 1]
-        second = _second_pass(wall[rows], starts_file=wall.min() == wall[rows].min(), notes=notes)
+        second = _second_pass(wall[rows], starts_file=wall.min() == wall[rows].min(), remarks=remarks)
         early[rows] = MISSING if second is None else np.where(second, late[rows], early[rows])
     return early
 
 
-def _second_pass(wall: np.ndarray, *, starts_file: bool, notes: list[str]) -> np.ndarray | None:
+def _second_pass(wall: np.ndarray, *, starts_file: bool, remarks: Remarks) -> np.ndarray | None:
     """Which rows of a repeated hour come after the clocks went back; None if their order does not tell."""
     steps, hour = np.diff(wall), f"The hour that the clocks repeated on {shown(wall[0])[:10]}"
     back = np.flatnonzero(steps < 0)
@@ -213,10 +256,13 @@ def _second_pass(wall: np.ndarray, *, starts_file: bool, notes: list[str]) -> np
     counts = np.unique(wall, return_counts=True)[1]
     if len(back) == 0 and counts.max() == 1:
         if not starts_file:
-            notes.append(f"{hour} is in the file once. If the file's times are UTC, add --file-timezone UTC.")
+            remarks.warn(
+                f"{hour} is in the file once. Either an hour is missing, or "
+                f"the times are not local and need --file-timezone UTC."
+            )
         return np.full(len(wall), starts_file)
     if len(back) == 0 and counts.max() == 2:
-        notes.append(f"{hour} has each time twice; the first of each pair is taken as the earlier.")
+        remarks.note(f"{hour} has each time twice; the first of each pair is taken as the earlier.")
         return np.concatenate([[False], steps == 0])
-    notes.append(f"{hour} is left out, since the order of its rows does not tell its two passes apart.")
+    remarks.warn(f"{hour} is left out, since the order of its rows does not tell its two passes apart.")
     return None

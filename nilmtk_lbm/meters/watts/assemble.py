@@ -1,149 +1,193 @@
 """From a file's channels to a `Meter`, or to a frame of mains and appliances."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.cells import units
-from nilmtk_lbm.meters.channel import MINUTE, Channel, Readings, index_of
-from nilmtk_lbm.meters.flows.names import find_names, named_mains
-from nilmtk_lbm.meters.messages import counted, listed, quoted
+from nilmtk_lbm.meters.channel import HOUR, Channel, Readings, index_of, shown
+from nilmtk_lbm.meters.flows.meaning import meaning
+from nilmtk_lbm.meters.messages import NoReadingsError, Remarks, listed, quoted
 from nilmtk_lbm.meters.meter import Meter
-from nilmtk_lbm.meters.options import ReadOptions
-from nilmtk_lbm.meters.watts import power
-from nilmtk_lbm.meters.watts.spacing import gap_threshold, in_order, usual_step
+from nilmtk_lbm.meters.watts.checks import (
+    UnitError,
+    check_size,
+    check_unit,
+    looks_on_change,
+    mean_size,
+    note_assumptions,
+    warn_of_oddities,
+    without_spikes,
+)
+from nilmtk_lbm.meters.watts.net import coarse_tick, net_watts, on_one_index, past_resolution
+from nilmtk_lbm.meters.watts.power import (
+    LEAST_MEAN,
+    MOST_MEAN,
+    Power,
+    hourly_rows,
+    rises_and_falls,
+    to_watts,
+    with_registers_found,
+)
+from nilmtk_lbm.meters.watts.spacing import held_lengths, in_order, on_shared_clock, usual_step
 
 
-def build_meter(readings: Readings, source: str, notes: list[str]) -> Meter:
-    channels = [_ordered(channel, notes) for channel in readings.channels]
-    powers = [power.to_watts(channel, notes, is_mains=True) for channel in channels]
-    times, parts = power.on_one_index(powers)
-    watts = _mains(parts, channels, notes)
-    if readings.exported and any((channel.values > 0).any() for channel in readings.exported):
-        returned = [power.to_watts(in_order(c, []), [], is_mains=True).watts for c in readings.exported]
-        if all(len(part) == len(watts) for part in returned):
-            watts = np.where((watts == 0) & (sum(returned) > 0), -sum(returned), watts)
+@dataclass(frozen=True)
+class _Converted:
+    """Channels in watts, at the same times."""
+
+    channels: list[Channel]
+    powers: list[Power]
+    times: np.ndarray
+    parts: list[np.ndarray]
+
+    @classmethod
+    def of(cls, channels: list[Channel], remarks: Remarks) -> "_Converted":
+        channels = with_registers_found(channels)
+        for channel in channels:
+            check_unit(channel)
+        powers = [to_watts(channel, remarks) for channel in channels]
+        return cls(channels, powers, *on_one_index(powers))
+
+    def net(self) -> np.ndarray:
+        pairs = [(part, c) for part, c in zip(self.parts, self.channels, strict=True) if c.sign]
+        return net_watts([part for part, _ in pairs], [channel for _, channel in pairs])
+
+    def mains(self, remarks: Remarks) -> np.ndarray:
+        """The net, checked."""
+        drawn = [channel for channel in self.channels if channel.sign > 0]
+        name, watts = " + ".join(channel.name for channel in drawn), self.net()
+        check_size(watts, name, drawn[0].unit, is_mains=True)
+        return without_spikes(watts, name, remarks)
+
+
+def build_meter(readings: Readings, source: str, remarks: Remarks) -> Meter:
+    channels, zone = _prepared(readings.channels, remarks), readings.zone
+    with _advising_units(channels):
+        found = _Converted.of(channels, remarks)
+        watts = found.mains(remarks)
+    times, watts = past_resolution(found.times, watts, found.powers, zone, remarks)
     observed = np.flatnonzero(~np.isnan(watts))
     if len(observed) < 2:
         raise DataError("It has fewer than two usable readings.")
-    times, watts = times[observed[0] : observed[-1] + 1], watts[observed[0] : observed[-1] + 1]
-    seen = times if len(observed) == len(times) else times[~np.isnan(watts)]
-    step = usual_step(seen)
-    before = np.flatnonzero(np.diff(seen) > gap_threshold(step))
-    zone = readings.zone
-    _note_assumptions(channels, powers, notes)
-    _note_oddities(watts, len(before), notes)
+    seen, within = times[observed], slice(observed[0], observed[-1] + 1)
+    ends = seen + held_lengths(seen)
+    before = np.flatnonzero(ends[:-1] < seen[1:])
+    note_assumptions(found.channels, found.powers, remarks)
+    warn_of_oddities(seen, watts[observed], zone, remarks)
+    if looks_on_change(channels[0], len(before)):
+        remarks.warn("It has many gaps and no value repeats. If rows come only on change, add --on-change.")
     return Meter(
-        watts=pd.Series(watts, index_of(times, zone), name="mains", copy=False),
+        watts=pd.Series(watts[within], index_of(times[within], zone), name="mains", copy=False),
         source=source,
         columns=tuple(channel.name for channel in channels),
-        unit=" and ".join(dict.fromkeys(part.unit for part in powers)),
-        quantity=" and ".join(dict.fromkeys(part.quantity for part in powers)),
+        exported=tuple(channel.name for channel in channels if channel.sign < 0),
+        unit=" and ".join(dict.fromkeys(channel.unit or "W" for channel in channels)),
+        quantity=" and ".join(dict.fromkeys(power.quantity for power in found.powers)),
         timezone=str(zone),
-        span=tuple(index_of(np.array([times[0], times[-1] + step]), zone)),
-        step=pd.Timedelta(microseconds=step),
+        span=tuple(index_of(np.array([seen[0], ends[-1]]), zone)),
+        step=pd.Timedelta(microseconds=usual_step(seen)),
         gaps=pd.IntervalIndex.from_arrays(
-            index_of(seen[before] + step, zone), index_of(seen[before + 1], zone), closed="left"
+            index_of(ends[before], zone), index_of(seen[before + 1], zone), "left"
         ),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
     )
 
 
-def build_home(readings: Readings, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    names = [channel.name for channel in readings.channels]
-    mains = find_names(options.column, names) or named_mains(names)
-    empty = [channel.name for channel in readings.channels if np.count_nonzero(~np.isnan(channel.values)) < 2]
-    if empty and len(empty) < len(names):
-        notes.append(f"Left out, as empty: {listed(empty)}.")
-        readings = replace(readings, channels=[c for c in readings.channels if c.name not in empty])
-    channels = _sharing_units([_ordered(channel, notes) for channel in readings.channels], mains)
-    powers = [power.to_watts(channel, notes, is_mains=channel.name in mains) for channel in channels]
-    times, parts = power.on_one_index(powers)
+def build_home(readings: Readings, remarks: Remarks) -> pd.DataFrame:
+    channels = [_without_statistics(channel, remarks) for channel in _prepared(readings.channels, remarks)]
+    _check_bare_kilowatts(channels)
     frame = {}
-    if phases := [index for index, channel in enumerate(channels) if channel.name in mains]:
-        frame["mains"] = _mains([parts[i] for i in phases], [channels[i] for i in phases], notes)
-    for channel, watts in zip(channels, parts, strict=True):
-        if channel.name not in mains:
-            power.check_size(watts, channel, is_mains=False)
-            name = units.without_unit(channel.name)
-            name = channel.name if name in frame or name == "mains" else name
-            frame[name if name not in frame else f"{name} (submeter)"] = power.without_spikes(
-                watts, name, notes
-            )
+    with _advising_units(channels):
+        found = _Converted.of(channels, remarks)
+        if any(channel.sign for channel in channels):
+            frame["mains"] = found.mains(remarks)
+        for channel, watts in zip(channels, found.parts, strict=True):
+            if not channel.sign:
+                check_size(watts, channel.name, channel.unit, is_mains=False)
+                name = units.without_unit(channel.name)
+                name = channel.name if name in frame or name == "mains" else name
+                frame[name if name not in frame else f"{name} (submeter)"] = without_spikes(
+                    watts, name, remarks
+                )
     largest = max(float(np.nanmax(watts, initial=0)) for watts in frame.values())
-    if largest < 20 and any(channel.unit is None for channel in channels):
+    if largest < LEAST_MEAN and any(channel.unit is None for channel in channels):
         raise DataError(
             f"Read in watts, no reading is above {largest:g} W. Give the unit, such as --unit kW."
         )
-    _note_assumptions(channels, powers, notes)
-    home = pd.DataFrame(frame, index_of(times, readings.zone))
-    home.attrs["notes"] = tuple(dict.fromkeys(notes))
+    for channel, power in zip(channels, found.powers, strict=True):
+        if channel.sign > 0 and (tick := coarse_tick(frame["mains"], [power])):
+            remarks.warn(
+                f"{quoted(channel.name)} counts {tick:g} Wh at a time, which looks like bursts of use."
+            )
+    note_assumptions(found.channels, found.powers, remarks)
+    home = pd.DataFrame(frame, index_of(found.times, readings.zone))
+    home.attrs.update(notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
     return home
 
 
-def _ordered(channel: Channel, notes: list[str]) -> Channel:
-    if np.isnan(channel.values).all():
-        raise DataError(f"{quoted(channel.name)} has no readings. Choose another column with --column.")
-    channel = in_order(channel, notes)
-    if len(channel.times) < 2:
-        raise DataError(
-            f"{quoted(channel.name)} has readings at one time only. Check its times (--time-column)."
+def _prepared(channels: list[Channel], remarks: Remarks) -> list[Channel]:
+    """The channels that have readings, each in order of time."""
+    filled = [in_order(channel, remarks) for channel in channels if not np.isnan(channel.values).all()]
+    if not filled or (all(c.sign for c in channels) and not any(c.sign > 0 for c in filled)):
+        raise NoReadingsError(f"{quoted(channels[0].name)} has no readings. Export it again.")
+    if all(len(channel.times) < 2 for channel in filled):
+        raise DataError(f"{quoted(filled[0].name)} has readings at one time only. Export a longer span.")
+    filled = [channel for channel in on_shared_clock(filled) if len(channel.times) > 1]
+    names = {channel.name for channel in filled}
+    if empty := [channel.name for channel in channels if channel.name not in names]:
+        remarks.note(f"Left out, as empty: {listed(empty)}.")
+    return filled
+
+
+def _without_statistics(channel: Channel, remarks: Remarks) -> Channel:
+    """Hourly means would blur the runs that training learns from."""
+    if count := hourly_rows(channel):
+        remarks.note(
+            f"{quoted(channel.name)} has only hourly statistics before {shown(channel.times[count])} UTC; "
+            f"those {count:,} rows are left out."
         )
-    return channel
+    return replace(channel, times=channel.times[count:], values=channel.values[count:])
 
 
-def _sharing_units(channels: list[Channel], mains: list[str]) -> list[Channel]:
+def _check_bare_kilowatts(channels: list[Channel]) -> None:
     """Small numbers without a unit, beside columns in kW, are in doubt."""
     stated = {channel.unit for channel in channels} - {None, "W", "VA"}
     for channel in channels:
-        if stated and channel.unit is None and 0 < np.nanmax(channel.values) < 20:
+        if stated and channel.unit is None and 0 < np.nanmax(channel.values, initial=0) < LEAST_MEAN:
             raise DataError(
                 f"{quoted(channel.name)} has no unit, while other columns are in {min(map(str, stated))}. "
                 "Put a unit in every column's name, or give one for all with --unit."
             )
-    return [channel if channel.name in mains else power.as_submeter(channel) for channel in channels]
 
 
-def _mains(parts: list[np.ndarray], channels: list[Channel], notes: list[str]) -> np.ndarray:
-    """The sum of the phases, which is unobserved wherever one of them is."""
-    total = sum(parts[1:], parts[0])
-    name = " + ".join(channel.name for channel in channels)
-    power.check_size(total, replace(channels[0], name=name), is_mains=True)
-    return power.without_spikes(total, name, notes)
+@contextmanager
+def _advising_units(channels: list[Channel]) -> Iterator[None]:
+    """Complete a complaint about the unit with those that were tried and make the mains a home's."""
+    try:
+        yield
+    except UnitError as error:
+        mains = [channel for channel in channels if channel.sign] or [replace(channels[0], sign=1)]
+        fitting = []
+        for unit in _possible_units(mains):
+            with suppress(DataError):
+                mean = mean_size(_Converted.of([replace(c, unit=unit) for c in mains], Remarks()).net())
+                if LEAST_MEAN <= mean <= MOST_MEAN:
+                    fitting.append(f"--unit {unit} (a mean of about {mean:,.0f} W)")
+        remedy = f"Give {' or '.join(fitting)}." if fitting else "Check that it is the home's electricity."
+        raise DataError(f"{error} {remedy}") from None
 
 
-def _note_assumptions(channels: list[Channel], powers: list[power.Power], notes: list[str]) -> None:
-    if any(channel.unit is None for channel in channels):
-        notes.append("The file gives no unit, so watts are assumed; --unit gives another.")
-    for channel, part in zip(channels, powers, strict=True):
-        if channel.unit_from == "title":
-            notes.append(f"The unit, {channel.unit}, is taken from the title lines; --unit gives another.")
-        if channel.unit in ("VA", "kVA") and channel.unit_from != "data set":
-            notes.append("Apparent power is taken as watts.")
-        if part.lengths is not None:
-            notes.append(
-                "Rows come only on change, so each holds until the next and is weighted by its time."
-            )
-            if (apart := usual_step(part.times) / MINUTE) > 5 and channel is channels[0]:
-                notes.append(
-                    f"Rows are usually {apart:,.0f} minutes apart, which would hide any shorter use."
-                )
-        elif channel.stamped_at_end and part.quantity != "cumulative register":
-            notes.append("Each time is taken as the end of its interval; --stamps start changes that.")
-        elif part.quantity == "energy per interval":
-            notes.append("Each time is taken as the start of its interval; --stamps end changes that.")
-
-
-def _note_oddities(watts: np.ndarray, gaps: int, notes: list[str]) -> None:
-    if negative := int((watts < 0).sum()):
-        notes.append(
-            f"Negative power (solar export?) in {counted(negative, 'reading')} counts as unobserved."
-        )
-    if (
-        gaps > max(10, len(watts) / 20)
-        and not np.isnan(watts).any()
-        and np.mean(watts[1:] == watts[:-1]) < 0.002
-    ):
-        notes.append("It has many gaps and no value repeats. If rows come only on change, add --on-change.")
+def _possible_units(channels: list[Channel]) -> tuple[str, ...]:
+    changes = np.array([rises_and_falls(channel.values) for channel in channels])
+    rises, falls = changes[changes[:, 0].argmax()]
+    measure = meaning(channels[0].name).measure
+    daily = usual_step(channels[0].times) > 2 * HOUR
+    if channels[0].cumulative or (rises and falls <= rises / 25) or measure == "energy" or daily:
+        return "kWh", "Wh"
+    return ("W", "kW") if measure == "power" else ("W", "kW", "Wh", "kWh")

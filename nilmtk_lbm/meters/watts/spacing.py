@@ -6,14 +6,15 @@ import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
-from nilmtk_lbm.meters.channel import HOUR, MINUTE, SECOND, Channel, shown
-from nilmtk_lbm.meters.messages import counted, quoted
+from nilmtk_lbm.meters.cells.shapes import TOLERATED_SHARE
+from nilmtk_lbm.meters.channel import DAY, HOUR, MINUTE, SECOND, Channel, shown
+from nilmtk_lbm.meters.messages import Remarks, counted, quoted
 
 _GRID_STEPS = np.array([1, 2, 3, 5, 6, 10, 15, 20, 30, 60]) * SECOND
 _GRID_POINTS = 8_000_000
 
 
-def in_order(channel: Channel, notes: list[str]) -> Channel:
+def in_order(channel: Channel, remarks: Remarks) -> Channel:
     """Sort by time, and leave one reading at each time."""
     times, values = channel.times, channel.values
     if (times[1:] > times[:-1]).all():
@@ -37,13 +38,14 @@ def in_order(channel: Channel, notes: list[str]) -> Channel:
         ):
             raise DataError(
                 f"{quoted(channel.name)} has {what}. Either it holds several meters, or its times were cut "
-                "short. Export one meter with full times, or name the right column with --time-column."
+                "short. Export one meter, with its times in full."
             )
         if lost_seconds and channel.unit and channel.unit.endswith("h") and len(clashes) > len(starts) / 2:
             raise DataError(
                 f"{quoted(channel.name)} has {what}. Export it again with the seconds of each time."
             )
-        notes.append(f"{quoted(channel.name)} has {what}; their means are used.")
+        doubtful = len(clashes) > TOLERATED_SHARE * len(starts)
+        remarks.note(f"{quoted(channel.name)} has {what}; their means are used.", doubtful=doubtful)
         known = ~np.isnan(values)
         sums, counts = (
             np.add.reduceat(np.where(known, values, 0), starts),
@@ -61,20 +63,53 @@ def usual_step(times: np.ndarray) -> int:
 def local_steps(times: np.ndarray) -> np.ndarray:
     """How long each reading lasts: until the next, unless rows are missing there. The rate may change."""
     steps, usual = np.diff(times), usual_step(times)
-    steps = np.append(steps, steps[-1])
-    odd = np.flatnonzero(steps > 1.5 * usual)
+    least = min(
+        usual, max(int(np.quantile(steps[:: len(steps) // 200_000 + 1], 0.01, method="lower")), MINUTE)
+    )
+    odd = np.flatnonzero((steps > 1.5 * least) & ~_in_runs(steps))
     for part in np.array_split(odd, len(odd) // 100_000 + 1):
-        around = np.median(
-            np.diff(times[np.clip(part[:, None] + np.arange(-7, 9), 0, len(times) - 1)]), axis=1
-        )
-        around = np.maximum(around, usual).astype(np.int64)
+        near = np.abs(part[:, None] + np.arange(-7, 8))  # reflected at both ends
+        near = np.clip(np.minimum(near, 2 * (len(steps) - 1) - near), 0, None)
+        around = np.maximum(np.median(times[near + 1] - times[near], axis=1), least).astype(np.int64)
         steps[part] = np.where(steps[part] > 1.5 * around, around, steps[part])
-    return steps
+    return np.append(steps, steps[-1])
 
 
-def gap_threshold(step: int) -> float:
+def _in_runs(steps: np.ndarray) -> np.ndarray:
+    """Which steps are among four or more alike in a row: those are a rate, and not missing rows."""
+    ends = np.append(np.flatnonzero(steps[1:] != steps[:-1]) + 1, len(steps))
+    sizes = np.diff(ends, prepend=0)
+    return np.repeat(sizes >= 4, sizes)
+
+
+def gap_threshold(steps: np.ndarray | int) -> np.ndarray:
     """Readings further apart than this have a gap between them. Fast meters often drop a few."""
-    return max(1.5 * step, min(5 * step, MINUTE))
+    return np.maximum(1.5 * steps, np.minimum(5 * steps, MINUTE))
+
+
+def held_lengths(times: np.ndarray) -> np.ndarray:
+    """How long each reading holds: until the next, or for one step before a gap."""
+    steps, apart = local_steps(times), np.append(np.diff(times), DAY * 10**5)
+    return np.where(apart > gap_threshold(steps), steps, apart)
+
+
+def on_shared_clock(channels: list[Channel]) -> list[Channel]:
+    """Channels at every time that any of them has, if they are read at one rate; or else as they are."""
+    first = channels[0].times
+    if any(c.on_change for c in channels) or all(np.array_equal(c.times, first) for c in channels):
+        return channels
+    times = np.unique(np.concatenate([channel.times for channel in channels]))
+    rates = {
+        np.quantile(np.diff(t), 0.25, method="lower")
+        for t in (times, *(c.times for c in channels))
+        if len(t) > 24
+    }
+    if len(rates) > 1:
+        return channels
+    spread = np.full((len(channels), len(times)), np.nan)
+    for values, channel in zip(spread, channels, strict=True):
+        values[np.searchsorted(times, channel.times)] = channel.values
+    return [replace(c, times=times, values=values) for c, values in zip(channels, spread, strict=True)]
 
 
 def grid_step(times: np.ndarray) -> int:
@@ -97,11 +132,6 @@ def grid_step(times: np.ndarray) -> int:
 def longest_hold(times: np.ndarray) -> int:
     """How long a mains sensor that reports on change can be silent and still be believed."""
     return max(HOUR, 360 * usual_step(times))
-
-
-def grid_for(first: int, end: int, step: int) -> np.ndarray:
-    """The edges of steps that cover a span."""
-    return np.arange(first // step * step, end + step, step)
 
 
 def held_means(times: np.ndarray, lengths: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
