@@ -93,7 +93,8 @@ def solve_checked(problem: Problem, backend: Backend) -> tuple[Solution, str]:
             return solution, candidate.name
     raise SolverError(
         f"No solver could solve a day's program: {'; '.join(failures)}. "
-        "Check that the readings are in watts and that the model's numbers are of a sensible size."
+        "Check that the readings are in watts and that the model's numbers are of a sensible size. "
+        "For more time, pass solver=get_backend(name, time_limit=seconds), from nilmtk_lbm.solvers."
     )
 
 
