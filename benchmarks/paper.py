@@ -2,7 +2,7 @@
 
     python benchmarks/paper.py --data DIR --authors appliance_model_induced_density.json
 
-Each method is run twice: for the relaxed answer, as in the paper, and decoded into runs.
+Each method is run with preset="paper", and then with our defaults.
 """
 
 import argparse
@@ -25,24 +25,12 @@ from homes import (
 
 from nilmtk_lbm import Model
 
-METHODS = {"AFHMM": "afhmm", "AFHMM+PR": "pr", "AFHMM+LBM": "lbm"}
+METHODS = {"AFHMM": "afhmm", "PR": "pr", "LBM": "lbm"}
 FIGURES = ["NDE", "SAE", "DAE", "CAE"]
-PUBLISHED = {  # mean and standard deviation of each figure, for each method in turn
-    1: [
-        "1.45 .88 1.42 .39 1.56 .23 1.41 .31",
-        ".87 .21 .86 .39 .83 .53 1.57 .66",
-        ".89 .49 .87 .37 .76 .32 .79 .35",
-    ],
-    2: [
-        "1.9 1.16 2.26 .86 1.91 .67 1.12 .17",
-        ".91 .11 .67 .07 .68 .18 1.65 .49",
-        ".77 .23 .68 .19 .61 .22 .98 .32",
-    ],
-    3: [
-        "1.57 1.16 1.99 .52 2.81 .79 1.37 .28",
-        ".83 .27 .82 .38 1.68 1.21 1.9 .52",
-        ".84 .25 .89 .38 .49 .33 .59 .21",
-    ],
+PUBLISHED = {  # by table: the mean of each figure, for each method in turn
+    1: [(1.45, 1.42, 1.56, 1.41), (0.87, 0.86, 0.83, 1.57), (0.89, 0.87, 0.76, 0.79)],
+    2: [(1.90, 2.26, 1.91, 1.12), (0.91, 0.67, 0.68, 1.65), (0.77, 0.68, 0.61, 0.98)],
+    3: [(1.57, 1.99, 2.81, 1.37), (0.83, 0.82, 1.68, 1.90), (0.84, 0.89, 0.49, 0.59)],
 }
 REFIT_HOMES = [number for number in range(1, 22) if number != 14]
 SOLAR = (3, 11, 21)
@@ -58,16 +46,16 @@ def daily(watts: pd.DataFrame) -> np.ndarray:
     return np.stack([values.sum(1) / 30_000, 2 * on.sum(1), (on[:, 1:] & ~on[:, :-1]).sum(1)], axis=-1)
 
 
-def errors(model: Model, homes: list[pd.DataFrame], method: str, decode: str) -> list[float]:
+def errors(model: Model, homes: list[pd.DataFrame], method: str, preset: str) -> list[float]:
     """NDE, then each statistic's summed daily error over the appliance's own total, averaged."""
     squares, missed, totals = np.zeros(2), [], []
     for home in homes:
         truth = home.drop(columns="mains")
-        result = model.explain(home["mains"], method=method, decode=decode)
+        result = model.explain(home["mains"], method=method, preset=preset)
         estimate = result.power.loc[truth.index, list(truth)]
         squares += [np.square(table.to_numpy()).sum() for table in (estimate - truth, truth)]
         found = daily(estimate)
-        if decode == "relaxed":  # a threshold means little on smeared power, so the program's own are used
+        if preset == "paper":  # a threshold means little on smeared power, so the program's own are used
             own = result.statistics.dropna(subset="kwh").set_index(["date", "appliance"])
             found = np.stack(
                 [own[key].unstack()[list(truth)] for key in ("kwh", "minutes", "cycles")], axis=-1
@@ -78,15 +66,29 @@ def errors(model: Model, homes: list[pd.DataFrame], method: str, decode: str) ->
     return [squares[0] / squares[1], *(miss / total)[total[2] > 0].mean()]
 
 
-def table(number: int, groups: list[Group]) -> str:
-    rows = {}
-    for (name, method), published in zip(METHODS.items(), PUBLISHED[number], strict=True):
-        rows[f"{name}, paper"] = np.array(published.split(), dtype=float).reshape(-1, 2)
-        for decode in ("relaxed", "runs"):
-            found = np.array([errors(model, homes, method, decode) for model, homes in groups])
-            rows[f"{name}, {decode}"] = np.column_stack([found.mean(0), found.std(0, ddof=1)])
-    cells = {name: [f"{mean:.2f} ± {sd:.2f}" for mean, sd in row] for name, row in rows.items()}
-    return markdown(pd.DataFrame(cells, FIGURES).T.rename_axis("Method"))
+def tables(groups: dict[int, list[Group]], preset: str) -> str:
+    """A row for each of the paper's tables and methods. With its preset, its figures follow in brackets."""
+    rows = []
+    for number, published in PUBLISHED.items():
+        for (name, method), theirs in zip(METHODS.items(), published, strict=True):
+            found = np.array([errors(model, homes, method, preset) for model, homes in groups[number]])
+            cells = [
+                f"{mean:.2f}±{sd:.2f}" for mean, sd in zip(found.mean(0), found.std(0, ddof=1), strict=True)
+            ]
+            if preset == "paper":
+                cells = [f"{cell} ({mean:.2f})" for cell, mean in zip(cells, theirs, strict=True)]
+            rows.append([number, name, *cells])
+    return markdown(pd.DataFrame(rows, columns=["Table", "Method", *FIGURES]).set_index("Table"))
+
+
+def sigmas(groups: list[Group]) -> str:
+    """How the noise's standard deviation varies from day to day under the preset."""
+    solves = [
+        model.explain(home["mains"], preset="paper").solves for model, homes in groups for home in homes
+    ]
+    sigma = pd.concat(solves)["sigma_watts"]
+    low, middle, high = sigma.quantile([0.1, 0.5, 0.9])
+    return f"Sigma on {len(sigma)} days: median {middle:.1f} W, with 80% from {low:.1f} to {high:.1f} W"
 
 
 def refit_folds(data: Path) -> tuple[list[Group], list[Group]]:
@@ -117,19 +119,17 @@ def main() -> None:
     parser.add_argument("--authors", type=Path, required=True, help="the authors' HES-trained model file")
     args = parser.parse_args()
     synthetic, real = refit_folds(args.data)
-    print("### Table 1: synthetic mains\n", table(1, synthetic), "", sep="\n", flush=True)
-    print("### Table 2: real mains\n", table(2, real), "", sep="\n", flush=True)
     # The seven appliances of the authors' demonstration; five of them are metered in all three homes.
     seven = ["fridge freezer", "kettle", "washing machine", "microwave", "dish washer", "toaster", "cooker"]
     authors = Model.load(args.authors, appliances=seven)
     homes = [
         home.rename(columns={"fridge": "fridge freezer"}) for home in scored_homes(args.data, UKDALE_TESTS)
     ]
+    groups = {1: synthetic, 2: real, 3: [(authors, [home]) for home in homes]}
     print(
-        "### Table 3: trained on HES, tested on UK-DALE\n",
-        table(3, [(authors, [home]) for home in homes]),
-        sep="\n",
+        "## The paper's setting\n", tables(groups, "paper"), "", sigmas(groups[3]), "", sep="\n", flush=True
     )
+    print("## Our defaults\n", tables(groups, "default"), sep="\n")
 
 
 if __name__ == "__main__":

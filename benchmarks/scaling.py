@@ -1,4 +1,4 @@
-"""Time `explain` against Clarabel, and as steps, days, appliances, states and threads grow.
+"""Time `explain(decode="relaxed")` against Clarabel, and as the work and the threads grow.
 
     python benchmarks/scaling.py --data DATA [--only month steps days appliances states threads] [--quick]
 
@@ -42,7 +42,7 @@ class Timing:
 
 def timed(model: Model, mains: pd.Series, **parameters: Any) -> Timing:
     began = time.perf_counter()
-    result = model.explain(mains, **parameters)
+    result = model.explain(mains, decode="relaxed", **parameters)
     _ = result.power
     seconds, solves = time.perf_counter() - began, result.solves
     if not (solves["solver"] == parameters.get("solver", "structured")).all():
@@ -120,7 +120,7 @@ class Benchmarks:
         short, long = self.best({label: partial(timed, self.model, mains) for label, mains in spans.items()})
         peaks = []
         for label, mains in spans.items():
-            self.model.explain(mains, solver=(scale := Weighed()), max_rounds=1)
+            self.model.explain(mains, solver=(scale := Weighed()), max_rounds=1, decode="relaxed")
             print(f"       {label}: a solve takes {scale.peak / 1e6:.1f} MB, leaves {scale.kept / 1e6:.1f}")
             peaks.append(scale.peak)
         ratio, growth = long.seconds / short.seconds, peaks[1] / peaks[0]

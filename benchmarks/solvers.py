@@ -48,7 +48,9 @@ def time_back_ends(data: Path, days: int, names: list[str]) -> bool:
         read_homes(data, "ukdale/house2", *span) for span in (["", "2013-07-01"], ["2013-07-01"])
     )
     recorder = Recorder()
-    Model.fit([training], num_of_states=3).explain(test["mains"], solver=recorder, max_rounds=1)
+    Model.fit([training], num_of_states=3).explain(
+        test["mains"], solver=recorder, max_rounds=1, decode="relaxed"
+    )
     problems = [p for p, _ in recorder.solves if len(p.mains) == STEPS and p.observed.all()][:days]
     print(f"{len(problems)} days of {STEPS} steps; states: {[len(c.power) for c in problems[0].chains]}")
 
@@ -76,7 +78,9 @@ def check_span(model: Model, mains: pd.Series, days: int | None) -> dict[str, fl
     """Every round must converge. Each day's last program is solved again by Clarabel."""
     recorder = Recorder()
     model.explain(
-        mains[mains.index.normalize().isin(mains.index.normalize().unique()[:days])], solver=recorder
+        mains[mains.index.normalize().isin(mains.index.normalize().unique()[:days])],
+        solver=recorder,
+        decode="relaxed",
     )
     last = [
         list(rounds)[-1] for _, rounds in groupby(recorder.solves, lambda solve: solve[0].mains.tobytes())

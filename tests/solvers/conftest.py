@@ -25,7 +25,7 @@ def real_programs(shared):
 
     def programs(house, day, method):
         recorder = Recorder()
-        model.explain(read(house).loc[day, "mains"], method=method, solver=recorder)
+        model.explain(read(house).loc[day, "mains"], method=method, decode="relaxed", solver=recorder)
         return recorder.problems
 
     return programs
