@@ -18,8 +18,8 @@ import pandas as pd
 from homes import APPLIANCES, ON_WATTS, STEPS, TASKS, machine, markdown, scored_homes, two_minute_homes
 
 from nilmtk_lbm import Model, metrics
-from nilmtk_lbm.evidence.prediction import predict
-from nilmtk_lbm.inference.day import within
+from nilmtk_lbm.inference.day import DayExplainer, within
+from nilmtk_lbm.solvers import get_backend
 
 Method = Callable[[pd.Series], pd.DataFrame]
 
@@ -31,12 +31,11 @@ def explained(model: Model, **parameters: object) -> Method:
 def evidence_alone(model: Model) -> Method:
     """The networks' power wherever they think the appliance more likely on than off."""
     household = model._household
+    explainer = DayExplainer(household, model._settings, get_backend("structured"))
     standby = [appliance.chain.watts[0] for appliance in household.appliances]
 
     def day(watts: np.ndarray) -> np.ndarray:
-        outputs, chains = [a.output for a in household.appliances], [a.chain for a in household.appliances]
-        said = predict(household.networks, outputs, chains, household.sample_period, watts)
-        found = [(r.on > 0.5) * r.watts if r else 0 * watts for r in said]
+        found = [(r.log_odds > 0) * r.watts if r else 0 * watts for r in explainer.read(watts)]
         return within(np.column_stack(found) + standby, watts)
 
     return lambda mains: pd.DataFrame(

@@ -1,4 +1,4 @@
-"""Adapting the chains' powers to one home, from the runs that the model finds in that home's mains."""
+"""Adapting a model's powers to one home, from the runs that it finds in a sample of that home's days."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,49 +6,72 @@ from dataclasses import replace
 import numpy as np
 
 from nilmtk_lbm.errors import warn
-from nilmtk_lbm.inference.day import DayExplainer
-from nilmtk_lbm.inference.runs import heights
-from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.evidence.network import Network, rounded
+from nilmtk_lbm.inference.day import DayAnswer, DayExplainer
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings
+from nilmtk_lbm.posterior import powers
 from nilmtk_lbm.solvers import Backend
-from nilmtk_lbm.support.arrays import Array, count_starts
+from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.threads import Mapper
 
 MOST_DAYS = 28
-PRIOR_RUNS = 6.0  # the trained powers weigh as much as this many of the home's runs
-REACH = 0.45  # a reading further than this share, plus a standard deviation, from a state is another load
+# The networks read large powers from the mains for themselves. That leaves the fridge, which needs few days.
+GUIDED_SHARE, FEWEST_GUIDED_DAYS, MOST_GUIDED_DAYS = 0.15, 3, 12
 
 
-def adapted(household: Household, settings: Settings, backend: Backend, days: Sequence[Array]) -> Household:
+def adapted(
+    household: Household, settings: Settings, backend: Backend, days: Sequence[Array], *, quiet: bool = False
+) -> Household:
+    """The household with this home's powers. Unless `quiet`, it warns if the days are too few to tell."""
     days = [day for day in days if np.isfinite(day).sum() > len(day) / 2]
     if not days:
-        warn("No day has readings for half of its length, so the model is left as it is, not adapted.")
+        if not quiet:
+            warn("No day has readings for half of its length, so the model is left as it is, not adapted.")
         return household
-    days = [days[d] for d in np.linspace(0, len(days) - 1, min(len(days), MOST_DAYS)).round().astype(int)]
-    explainer = DayExplainer(household, replace(settings, decode="runs", max_rounds=1), backend)
+    explainer = DayExplainer(household, replace(settings, decode="mean", max_rounds=1), backend)
+    days = _sample(days, guided=all(explainer.melder.read))
     answers = Mapper(settings.n_jobs, settings.progress is True, "Adapting", "day")(explainer, days)
-    appliances = []
-    for i, appliance in enumerate(household.appliances):
-        chain = appliance.chain
-        on = [answer.watts[:, i] > chain.watts[0] + chain.on_watts for answer in answers]
-        seen = np.concatenate([heights(*day) for day in zip(days, on, strict=True)])
-        runs = sum(map(count_starts, on))
-        chain = _moved(chain, seen[seen > chain.on_watts], runs / (runs + PRIOR_RUNS))
-        appliances.append(replace(appliance, chain=chain))
-    return replace(household, appliances=tuple(appliances))
+    mains, running, watts = _joined(days, answers)
+    appliances, networks = list(household.appliances), household.networks
+    for i, (appliance, habits) in enumerate(zip(appliances, explainer.melder.habits, strict=True)):
+        chain, read = appliance.chain, explainer.melder.read[i]
+        if chain.size == 1 or habits.blurred:
+            continue
+        if habits.cycling:
+            factor = powers.cycling_factor(mains, running[:, i] > 0, watts[:, i] - chain.watts[0])
+            if factor != 1:
+                appliances[i] = replace(appliance, chain=powers.scaled(chain, factor))
+                if appliance.output is not None:
+                    networks = tuple(_scaled(network, appliance.output, factor) for network in networks)
+        elif not read:
+            appliances[i] = replace(appliance, chain=powers.moved(chain, mains, running[:, i] > 0))
+    return replace(household, appliances=tuple(appliances), networks=networks)
 
 
-def _moved(chain: Chain, seen: Array, trust: float) -> Chain:
-    """Each running state's power and spread, moved towards the median and spread of readings near it."""
-    levels, spreads = chain.above_standby.copy(), chain.watts_sd.copy()
-    for k in range(1, chain.size):
-        distance = np.abs(seen[:, None] - chain.above_standby[1:])
-        near = seen[
-            (distance.argmin(axis=1) == k - 1) & (distance[:, k - 1] < REACH * levels[k] + spreads[k])
-        ]
-        if len(near) >= 3:
-            low, middle, high = np.quantile(near, [0.25, 0.5, 0.75])
-            levels[k] += trust * (middle - levels[k])
-            spreads[k] += trust * ((high - low) / 1.35 - spreads[k])
-    return replace(chain, watts=chain.watts[0] + levels, watts_sd=spreads)
+def _sample(days: Sequence[Array], guided: bool) -> list[Array]:
+    """Days spread evenly over the record."""
+    wanted = (
+        np.clip(round(GUIDED_SHARE * len(days)), FEWEST_GUIDED_DAYS, MOST_GUIDED_DAYS)
+        if guided
+        else MOST_DAYS
+    )
+    count = min(len(days), wanted)
+    return [days[int((d + 0.5) * len(days) / count)] for d in range(count)]
+
+
+def _joined(days: Sequence[Array], answers: Sequence[DayAnswer]) -> tuple[Array, Array, Array]:
+    """Mains, runs and watts if on, with a missing step after each day, since the days are not neighbours."""
+
+    def joined(parts: Sequence[Array]) -> Array:
+        return np.concatenate([rows for part in parts for rows in (part, np.nan * part[:1])])
+
+    watts = [answer.watts / np.maximum(answer.on, 1e-9) for answer in answers]
+    return joined(days), joined([1.0 * answer.running for answer in answers]), joined(watts)
+
+
+def _scaled(network: Network, output: int, factor: float) -> Network:
+    """The network, with one appliance's power multiplied by `factor`."""
+    last = network.weights[-1].astype(float)
+    last[:, 2 * output + 1] *= factor
+    return replace(network, weights=(*network.weights[:-1], *rounded([last])))

@@ -54,7 +54,7 @@ class Settings(_Parameters):
         choice("method", self.method, METHODS)
         choice("preset", self.preset, ("default", "paper"))
         choice("population", self.population, ("regression", "mixture"))
-        choice("decode", self.decode, ("runs", "relaxed"))
+        choice("decode", self.decode, ("runs", "mean", "relaxed"))
         self._set("alpha", number("alpha", self.alpha, 0, 1))
         self._set("population_weight", number("population_weight", self.population_weight, 0, 1e4))
         self._set("max_rounds", whole_number("max_rounds", self.max_rounds, 1, 1000))

@@ -143,11 +143,11 @@ class Model:
         grid, shown, days = model._days(mains)
         backend = get_backend(settings.solver)
         if settings.adapt:
-            household = adapted(household, settings, backend, days)
+            household = adapted(household, settings, backend, days, quiet=True)
         explainer = DayExplainer(household, settings, backend)
         answers = Mapper(settings.n_jobs, settings.progress, "Disaggregating", "day")(explainer, days)
         reported = {name: household.names.index(own) for name, own in model._reported.items()}
-        return Result(grid, shown, days, answers, household, reported)
+        return Result(grid, shown, days, answers, explainer, reported)
 
     def adapt(self, mains: pd.Series | pd.DataFrame, **parameters: Any) -> "Model":
         """A new model whose states' powers lean towards this home's, learned from its mains alone.

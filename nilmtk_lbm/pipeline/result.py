@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nilmtk_lbm import timeline
-from nilmtk_lbm.inference.day import DayAnswer, within
-from nilmtk_lbm.model.household import Household
+from nilmtk_lbm.inference.day import DayAnswer, DayExplainer, Relaxed, within
 from nilmtk_lbm.support.arrays import Array, Indices, Mask, count_starts, stretches
 from nilmtk_lbm.support.names import Name
 
@@ -38,12 +37,13 @@ class Result:
         shown: slice,
         mains: Sequence[Array],
         answers: Sequence[DayAnswer],
-        household: Household,
+        explainer: DayExplainer,
         reported: Mapping[Name, int],
     ) -> None:
         self._grid, self._answers, self._reported = grid, answers, dict(reported)
         chosen = list(reported.values())
-        chains = [household.appliances[i].chain for i in chosen]
+        self._explainer = explainer
+        chains = [explainer.household.appliances[i].chain for i in chosen]
         self._mains = np.concatenate([np.empty(0), *mains])
         self._watts = np.concatenate([np.empty((0, len(chosen))), *(day.watts[:, chosen] for day in answers)])
         self._thresholds = np.array([chain.watts[0] + chain.on_watts for chain in chains])
@@ -88,16 +88,16 @@ class Result:
     def statistics(self) -> pd.DataFrame:
         """The relaxed program's `kwh`, `minutes` and `cycles`, and `xi`, a dict of weights by cycle count."""
         chosen = list(self._reported.values())
-        figures = np.array([day.statistics[chosen] * [1, 60, 1] for day in self._answers])
+        figures = np.array([day.statistics[chosen] * [1, 60, 1] for day in self._relaxed])
         table = self._by_day_and_appliance(figures, ["kwh", "minutes", "cycles"])
-        table["xi"] = pd.Series([dict(day.counts[i]) for day in self._answers for i in chosen], dtype=object)
+        table["xi"] = pd.Series([dict(day.counts[i]) for day in self._relaxed for i in chosen], dtype=object)
         return table
 
     @cached_property
     def solves(self) -> pd.DataFrame:
         """A row per day that has readings: how it was solved. `solver` is the back end that really did."""
         rows = []
-        for date, day in zip(self._grid.dates, self._answers, strict=True):
+        for date, day in zip(self._grid.dates, self._relaxed, strict=True):
             if day.rounds:
                 last, solutions = day.rounds[-1], [done.solution for done in day.rounds]
                 solver = "+".join(dict.fromkeys(done.solver for done in day.rounds))
@@ -138,6 +138,12 @@ class Result:
         from nilmtk_lbm.display.notebook import titled_table
 
         return titled_table(self._title(), self.summary())
+
+    @cached_property
+    def _relaxed(self) -> list[Relaxed]:
+        """With evidence, the convex program is solved only now."""
+        days = zip(self._answers, map(slice, self._grid.bounds, self._grid.bounds[1:]), strict=True)
+        return [answer.relaxed or self._explainer.relax(self._mains[day]) for answer, day in days]
 
     def _on(self) -> Mask:
         return (self._watts > self._thresholds) & ~np.isnan(self._mains)[:, None]

@@ -1,1 +1,1 @@
-"""The melded posterior of a day, summed over paths."""
+"""The melded posterior of a day: exact sums over the chains' paths, and what is read from them."""

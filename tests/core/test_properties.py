@@ -69,7 +69,7 @@ def unless_too_coarse(explain, mains):
 @examples(25)
 @given(
     mains=any_mains(),
-    decode=st.sampled_from(["runs", "runs", "relaxed"]),
+    decode=st.sampled_from(["runs", "mean", "relaxed"]),
     population=st.sampled_from(["regression", "mixture"]),
 )
 def test_estimates_are_finite_not_negative_and_within_mains(

@@ -3,20 +3,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from nilmtk_lbm import LBMError, LBMWarning, Model, metrics, simulate_home
 from nilmtk_lbm.evidence import training as learning
 from nilmtk_lbm.evidence.inputs import features
-from nilmtk_lbm.evidence.prediction import predict
+from nilmtk_lbm.inference.day import DayExplainer
+from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.pipeline.model import PRETRAINED
+from nilmtk_lbm.solvers import get_backend
 from nilmtk_lbm.storage.model_file import _network_name
 
 FORMAT_1 = Path(__file__).parents[1] / "core" / "format-1"
 
 
 def read(household, mains):
-    outputs, chains = zip(*((a.output, a.chain) for a in household.appliances), strict=True)
-    return predict(household.networks, outputs, chains, household.sample_period, mains)
+    return DayExplainer(household, Settings(method="guided"), get_backend("structured")).read(mains)
 
 
 @pytest.fixture
@@ -35,7 +37,7 @@ def staircase():
 def test_networks_of_format_1_still_read_a_day_as_they_did(name):
     household = Model.load(FORMAT_1 / name)._household
     (reading,) = read(household, np.repeat(staircase(), 120 // household.sample_period)[:400])
-    found = np.column_stack([reading.on, reading.watts / 1000])
+    found = np.column_stack([expit(reading.log_odds), reading.watts / 1000])
     np.testing.assert_allclose(found, np.loadtxt(FORMAT_1 / f"{name}-reading.txt"), atol=1e-4)
 
 
@@ -50,7 +52,7 @@ def test_a_reading_lines_up_with_the_mains(pretrained):
         mains = np.full(length, 200.0)
         mains[at : at + 2] += [2400, 1100]
         reading = read(pretrained._household, mains)[kettle]
-        assert np.flatnonzero(reading.on > 0.5).tolist() == [at, at + 1]
+        assert np.flatnonzero(reading.log_odds > 0).tolist() == [at, at + 1]
         np.testing.assert_allclose(reading.watts[at : at + 2], [2400, 1100], rtol=0.15)
 
 
@@ -116,7 +118,7 @@ def test_appliances_can_be_removed_and_reordered_but_not_their_networks(pretrain
     document["appliances"] = document["appliances"][:0:-1]
     (tmp_path / "model.json").write_text(json.dumps(document))
     before, after = (read(m._household, morning.to_numpy()) for m in (pretrained, Model.load(tmp_path)))
-    np.testing.assert_array_equal([r.on for r in after], [r.on for r in before[:0:-1]])
+    np.testing.assert_array_equal([r.log_odds for r in after], [r.log_odds for r in before[:0:-1]])
     (tmp_path / "model.json").write_text(json.dumps({**document, "networks": []}))
     with pytest.raises(LBMError, match="not one that the networks give"):
         Model.load(tmp_path)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from lbm import reference
 
-from nilmtk_lbm.inference.gaps import through_gaps
 from nilmtk_lbm.lbm import statistics
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.lbm.induced import induced_moments
@@ -99,16 +98,6 @@ def test_a_gap_shortens_the_prior_and_standby_alike():
 def test_the_pull_is_convex_even_where_the_population_is_wider_than_the_chain():
     precision, _ = meld(np.ones((3, 2)), np.array([0.1, 50, 1]), np.zeros(3), np.array([1, 1, 0]))
     np.testing.assert_allclose(precision, [9, 1 / WIDEST_SHARE - 1, 0])
-
-
-@pytest.mark.parametrize("known", [{0: 2, 5: 1}, {0: 1}, {5: 2}, {}])
-def test_the_estimate_in_a_gap_is_the_mean_of_the_paths_that_bridge_it(known):
-    chain = reference.random_chain(np.random.default_rng(1), 3)
-    every, power = reference.paths(chain, 6), np.full((6, 1), np.nan)
-    for step, state in known.items():
-        every, power[step] = every[every[:, step] == state], chain.watts[state]
-    expected = np.average(chain.watts[every], axis=0, weights=np.exp(reference.log_chance(chain, every)))
-    np.testing.assert_allclose(through_gaps(power, [chain])[:, 0], expected)
 
 
 def test_the_survey_s_variance_is_honoured_wherever_it_is_below_the_chain_s():

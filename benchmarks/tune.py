@@ -1,0 +1,238 @@
+"""Choose the constants in nilmtk_lbm/posterior/constants.py, by cross-validation over homes.
+
+python benchmarks/tune.py --data DIR --cache DIR guided|unaided [--sweeps 2]
+
+The shipped model, which has seen no UK-DALE, explains UK-DALE; a model trained on UK-DALE explains REFIT,
+Plegma, and later days of its own homes. No day that an accuracy task tests is used. The search starts from
+today's constants and moves one at a time. It keeps a move only if the loss falls whichever home is left
+out. The ranges are then fitted, and scored on each home by a fit that left it out. It prints the constants.
+"""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from homes import APPLIANCES, ON_WATTS, STEPS, Span, five_appliances, read_homes, two_minute_homes, whole_days
+from scipy.optimize import minimize
+
+from nilmtk_lbm import Model
+from nilmtk_lbm.inference.day import DayExplainer, within
+from nilmtk_lbm.inference.rounds import relax
+from nilmtk_lbm.posterior.constants import GUIDED, UNAIDED, Constants
+from nilmtk_lbm.posterior.day import Melder
+from nilmtk_lbm.posterior.ranges import kwh_range
+from nilmtk_lbm.solvers import get_backend
+from nilmtk_lbm.support.record import COVERAGE, total_range
+
+NAMES = sorted(APPLIANCES)
+TRAINING = [Span("ukdale/house2", "", "2013-06-16"), Span("ukdale/house5", "", "2014-07-06")]
+NO_MICROWAVE = [name for name in APPLIANCES if name != "microwave"]
+FOLDS = {  # the model, the days that it explains, the most of them from one home, and their weight
+    "UK-DALE 2": ("shipped", Span("ukdale/house2", "", "2013-07-01"), 24, 1.0),
+    "UK-DALE 3": ("shipped", Span("ukdale/house3"), 6, 0.2),
+    "UK-DALE 5": ("shipped", Span("ukdale/house5", "", "2014-07-12", NO_MICROWAVE), 12, 1.0),
+    "REFIT, a day each": ("ukdale", Span("refit/house*_1day"), 1, 1.5),
+    "REFIT 2": ("ukdale", Span("refit/house2_8s"), 10, 0.6),
+    "REFIT 20": ("ukdale", Span("refit/house20_30s"), 12, 0.6),
+    "Plegma 6": ("ukdale", Span("plegma/house6"), 7, 0.4),
+    "UK-DALE 2, later": ("ukdale", Span("ukdale/house2", "2013-06-16", "2013-07-01"), 10, 0.6),
+    "UK-DALE 5, later": ("ukdale", Span("ukdale/house5", "2014-07-06", "2014-07-12", NO_MICROWAVE), 6, 0.6),
+}
+WEIGHTS = np.array([fold[-1] for fold in FOLDS.values()])
+HOMES = np.array([name.partition(",")[0] for name in FOLDS])
+LOSS = {
+    "NDE": 1.0,
+    "F1": -1.5,
+    "day": 0.6,
+    "record": 0.4,
+    "hour": 0.5,
+}  # the first two of runs, the rest of means
+RANGES = ["draw_error", "home_error", "missed", "missed_error"]
+SHARES = ["outliers", "part_step", "peak", "extent", "sure", "measured", "rarity", "read_share"]  # at most 1
+LEAST_GAIN = 0.001
+
+
+@dataclass
+class Day:
+    melder: Melder
+    mains: np.ndarray  # (T,)
+    truth: np.ndarray  # (T, I), NaN for an appliance with no meter
+    readings: list
+    moves: list
+
+
+def models(data: Path, cache: Path) -> dict[str, Model]:
+    if not (cache / "model.json").exists():
+        plugs = five_appliances(read_homes(data, "ukdale/house1_nomains")[0])
+        Model.fit([*two_minute_homes(data, TRAINING), plugs], "guided", appliances=APPLIANCES).save(cache)
+    return {"shipped": Model.pretrained(), "ukdale": Model.load(cache)}
+
+
+def prepared(data: Path, model: Model, span: Span, most: int) -> list[Day]:
+    """The days, with all that the constants cannot change worked out once."""
+    household, settings, backend = model._solved_for(), model._settings, get_backend("structured")
+    explainer, days = DayExplainer(household, settings, backend), []
+    for home in two_minute_homes(data, [span]):
+        metered = whole_days(home, [name for name in span.scored if home[name].notna().any()])
+        table = metered.reindex(columns=["mains", *NAMES]).to_numpy().reshape(-1, STEPS, 1 + len(NAMES))
+        for day in table[np.unique(np.linspace(0, len(table) - 1, most).astype(int))]:
+            mains, moves = day[:, 0].copy(), []
+            if model.method != "guided":
+                point = relax(mains, household, settings, backend, rough=True)[0].point
+                moves = [np.concatenate([0 * chain[:1], chain]) for chain in point.transitions]
+            days.append(Day(explainer.melder, mains, day[:, 1:], explainer.read(mains), moves))
+    return days
+
+
+def explained(days: list[Day], constants: Constants) -> dict[str, np.ndarray]:
+    """The watts of runs and of means (D, T, I), and the variance of each day's kWh (D, I)."""
+    melder = replace(days[0].melder, guided=constants, unaided=constants)
+    found: dict[str, list] = {"runs": [], "mean": [], "variance": []}
+    for day in days:
+        beliefs = melder(day.mains, day.readings, day.moves)
+        found["variance"].append([belief.variance for belief in beliefs])
+        for decode in ("runs", "mean"):
+            found[decode].append(within(np.column_stack([getattr(b, decode) for b in beliefs]), day.mains))
+    return {key: np.array(values) for key, values in found.items()}
+
+
+def figures(days: list[Day], constants: Constants) -> dict[str, float]:
+    found, truth = explained(days, constants), np.array([day.truth for day in days])
+    runs, mean, truth = (np.where(np.isnan(truth), 0, x) for x in (found["runs"], found["mean"], truth))
+    said, was = (x > [ON_WATTS[name] for name in NAMES] for x in (runs, truth))
+    used = was.any(axis=(0, 1))
+    miss, hours = (x.reshape(len(days), 24, -1, len(NAMES)).mean(axis=2) for x in (mean - truth, truth))
+    return {
+        "NDE": np.square(runs - truth).sum() / np.square(truth).sum(),
+        "F1": np.mean(2 * (said & was).sum(axis=(0, 1))[used] / (1 * said + was).sum(axis=(0, 1))[used]),
+        "day": np.abs(miss.sum(axis=1)).sum() / hours.sum(),
+        "record": np.abs(miss.sum(axis=(0, 1))).sum() / hours.sum(),
+        "hour": np.square(miss).sum() / np.square(hours).sum(),
+    }
+
+
+def scores(folds: list[list[Day]], constants: Constants) -> pd.DataFrame:
+    return pd.DataFrame([figures(days, constants) for days in folds], list(FOLDS))
+
+
+def search(losses: Callable[[Constants], np.ndarray], best: Constants, sweeps: int) -> Constants:
+    """Coordinate descent, in steps that halve with each sweep."""
+    fixed = [*RANGES, "correlation", "cycling_correlation", "passes"]
+    names, least = [field.name for field in fields(best) if field.name not in fixed], losses(best)
+    without = WEIGHTS * (HOMES[:, None] != HOMES)
+    for sweep, name in ((sweep, name) for sweep in range(sweeps) for name in names):
+        step = (1.15 if name in ("edge_weight", "part_step", "peak", "extent") else 1.5) ** 0.5**sweep
+        for factor in (step, 1 / step):
+            start = best
+            while (value := float(f"{factor * getattr(best, name):.3g}")) <= 1 or name not in SHARES:
+                found = losses(moved := replace(best, **{name: value}))
+                if (without @ (least - found) / without.sum(axis=1)).min() < LEAST_GAIN:
+                    break
+                best, least = moved, found
+                print(f"{name} = {value}: loss {np.average(least, weights=WEIGHTS):.4f}", flush=True)
+            if best is not start:
+                break
+    return best
+
+
+def energies(folds: list[list[Day]], constants: Constants) -> pd.DataFrame:
+    """A row for each day of each metered appliance."""
+    rows = []
+    for fold, days in enumerate(folds):
+        found = explained(days, constants)
+        for day, mean, variance in zip(days, found["mean"], found["variance"], strict=True):
+            kwh, room = day.melder.energies(day.mains, mean)
+            cycling, true = [habits.cycling for habits in day.melder.habits], day.truth.mean(axis=0) * 0.024
+            rows += zip([fold] * len(NAMES), NAMES, cycling, true, kwh, variance, room, strict=True)
+    table = pd.DataFrame(
+        rows, columns=["fold", "name", "cycling", "true", "kwh", "variance", "room"]
+    ).dropna()
+    return table.assign(weight=WEIGHTS[table["fold"]] / table.groupby("fold")["true"].transform("size"))
+
+
+def with_ranges(table: pd.DataFrame, constants: Constants) -> pd.DataFrame:
+    low, high = kwh_range(*table[["kwh", "variance", "room"]].to_numpy().T, constants)
+    return table.assign(low=low, high=high)
+
+
+def range_figures(table: pd.DataFrame) -> tuple[float, float]:
+    """The share of days that are covered, to 0.01 kWh, and Winkler's interval score over the true energy."""
+    true, low, high, weight = table[["true", "low", "high", "weight"]].to_numpy().T
+    miss = np.maximum(low - true, 0) + np.maximum(true - high, 0)
+    return np.average(miss <= 0.01, weights=weight), weight @ (high - low + 2 / (1 - COVERAGE) * miss) / (
+        weight @ true
+    )
+
+
+def fitted_ranges(table: pd.DataFrame, constants: Constants) -> Constants:
+    """The least interval score, among ranges that cover about as often as they claim."""
+
+    def at(values: np.ndarray) -> Constants:
+        return replace(constants, **dict(zip(RANGES, np.abs(values).round(3).tolist(), strict=True)))
+
+    def loss(values: np.ndarray) -> float:
+        covered, interval = range_figures(with_ranges(table, at(values)))
+        return interval + 100 * (covered - COVERAGE) ** 2
+
+    corners = np.array([1, 0.25, 0.05, 0.15]) * (1 + np.eye(len(RANGES) + 1, len(RANGES)))
+    return at(
+        minimize(
+            loss, corners[-1], method="Nelder-Mead", options={"initial_simplex": corners, "maxfev": 120}
+        ).x
+    )
+
+
+def with_correlations(table: pd.DataFrame, constants: Constants) -> Constants:
+    """The mean product of two days' errors in one home, over their mean square."""
+    errors = table.assign(error=table["true"] - table["kwh"]).groupby(["cycling", "fold", "name"])["error"]
+    found = (
+        errors.agg(lambda e: (e.sum() ** 2 / (e @ e) - 1) / (len(e) - 1)).groupby("cycling").mean().round(2)
+    )
+    return replace(constants, correlation=float(found[False]), cycling_correlation=float(found[True]))
+
+
+def totals_covered(table: pd.DataFrame, constants: Constants) -> float:
+    covered = []
+    for (_, _, cycling), days in table.groupby(["fold", "name", "cycling"]):
+        correlation = constants.cycling_correlation if cycling else constants.correlation
+        low, high = total_range(*days[["kwh", "low", "high"]].to_numpy().T, correlation)
+        covered.append(low <= days["true"].sum() <= high)
+    return float(np.mean(covered))
+
+
+def tune_ranges(table: pd.DataFrame, constants: Constants) -> Constants:
+    home = HOMES[table["fold"]]
+    left_out = pd.concat(
+        with_ranges(table[home == name], fitted_ranges(table[home != name], constants)) for name in set(home)
+    )
+    records = left_out[np.array([fold[2] > 1 for fold in FOLDS.values()])[left_out["fold"]]]
+    constants = with_correlations(records, fitted_ranges(table, constants))
+    print("In homes left out: covered {:.2f}, interval score {:.2f}".format(*range_figures(left_out)))
+    print(f"Ranges of whole records cover {totals_covered(records, constants):.2f}")
+    return constants
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("kind", choices=["guided", "unaided"])
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--cache", type=Path, required=True, help="a folder for the model trained on UK-DALE")
+    parser.add_argument("--sweeps", type=int, default=2, help="with 0, only the ranges are fitted")
+    args = parser.parse_args()
+    method, start = ("guided", GUIDED) if args.kind == "guided" else ("lbm", UNAIDED)
+    trained = {key: model.replace(method=method) for key, model in models(args.data, args.cache).items()}
+    folds = [prepared(args.data, trained[key], span, most) for key, span, most, _ in FOLDS.values()]
+    best = search(
+        lambda constants: (scores(folds, constants) @ pd.Series(LOSS)).to_numpy(), start, args.sweeps
+    )
+    table = scores(folds, best)
+    table.loc["weighted mean"] = np.average(table, axis=0, weights=WEIGHTS)
+    print(table.round(3).to_string(), flush=True)
+    print(tune_ranges(energies(folds, best), best))
+
+
+if __name__ == "__main__":
+    main()

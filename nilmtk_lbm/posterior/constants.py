@@ -1,0 +1,101 @@
+"""Every tuned constant of the posterior. `benchmarks/tune.py` chooses them on homes left out of training."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Constants:
+    """What every appliance needs, whether or not the networks read it."""
+
+    quiet_watts: float  # the scale of the unknown load's steps when nothing is going on
+    busy: float  # it grows by this much of the median step nearby
+    make_spread: float  # how far another make's power may be from a state's, as a share of it
+    outliers: float  # the share of switches that another load hides
+    part_step: float  # a step that holds more than this share of a switch counts as switched
+    edge_weight: float  # the power to which an edge's likelihood ratio is raised
+    switch_odds: float  # a factor on every change of state
+    cycling_odds: float  # that factor for an appliance that runs by itself, whose edges are small
+    passes: int  # in which the appliances compete for the edges
+    peak: float  # a run must reach this probability,
+    extent: float  # and lasts while it stays above this share of that
+    sure: float  # a run that is less probable than this has its power marked down
+    measured: float  # the share of a run's power that is read from the height of the mains
+    draw_error: float  # a factor on the standard deviation of a day's energy between the draws
+    home_error: float  # the standard deviation of a home's own factor on that energy
+    missed: float  # the energy that goes unseen, as a share of what the day has room for
+    missed_error: float  # its standard deviation, as a share of the same
+    correlation: float  # between the errors of two days in one home
+    cycling_correlation: float  # the same, for an appliance that runs by itself
+
+
+@dataclass(frozen=True)
+class Unaided(Constants):
+    relaxed: float  # a move with full weight in the relaxed answer is this much likelier, plus one
+    shortfall: float  # the weight, per hour, of a state's lack of room in the mains
+    ragged: float  # the weight, per step, of how ragged the mains is
+    still_watts: float  # in judging that, a whole day's steps have a scale this much over their median
+
+
+@dataclass(frozen=True)
+class Guided(Constants):
+    evidence_weight: float  # of the networks' answer at one two-minute step of a twenty-minute run
+    redundancy: float  # that weight falls with this power of the length of a run
+    rarity: float  # the share of a state's prior log odds that is divided out of their answer
+    read_share: float  # the share of the probability of being on that is the networks' own
+
+
+UNAIDED = Unaided(
+    quiet_watts=6.4,
+    busy=1.5,
+    make_spread=0.1,
+    outliers=0.15,
+    part_step=0.38,
+    edge_weight=1.2,
+    switch_odds=1.5,
+    cycling_odds=2.8,
+    passes=2,
+    peak=0.33,
+    extent=0.8,
+    sure=0.9,
+    measured=0.5,
+    draw_error=1.0,
+    home_error=0.3,
+    missed=0.1,
+    missed_error=0.2,
+    correlation=0.4,
+    cycling_correlation=0.8,
+    relaxed=2.0,
+    shortfall=7.5,
+    ragged=0.6,
+    still_watts=4.0,
+)
+GUIDED = Guided(
+    quiet_watts=6.4,
+    busy=1.5,
+    make_spread=0.1,
+    outliers=0.15,
+    part_step=0.38,
+    edge_weight=1.7,
+    switch_odds=1.0,
+    cycling_odds=1.5,
+    passes=1,
+    peak=0.3,
+    extent=0.7,
+    sure=1.0,
+    measured=0.3,
+    draw_error=1.0,
+    home_error=0.25,
+    missed=0.05,
+    missed_error=0.15,
+    correlation=0.4,
+    cycling_correlation=0.8,
+    evidence_weight=0.58,
+    redundancy=0.55,
+    rarity=0.2,
+    read_share=0.5,
+)
+
+# Adaptation. Too few homes have both a fridge's meter and many days to search for these, so they are set.
+PRIOR_RUNS = 6.0  # the trained powers weigh as much as this many of the home's runs
+REACH = 0.45  # a height further than this share, plus a standard deviation, from a state is another load
+LEAST_SHOWN = 0.6  # of a fridge's power, in the mains' step; UK-DALE's and REFIT's show a half to the whole

@@ -1,0 +1,140 @@
+"""The melded posterior of every appliance over one day, and what is read from it."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import expit
+
+from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.lbm.population import Population
+from nilmtk_lbm.posterior import likelihood, ranges, readout
+from nilmtk_lbm.posterior.competition import shared_out
+from nilmtk_lbm.posterior.constants import GUIDED, UNAIDED, Constants, Guided, Unaided
+from nilmtk_lbm.posterior.edges import Edges
+from nilmtk_lbm.posterior.habits import Habits
+from nilmtk_lbm.posterior.likelihood import Reading
+from nilmtk_lbm.posterior.melded import Likelihood, Posterior, melded_posterior
+from nilmtk_lbm.posterior.prior import MeldedPrior
+from nilmtk_lbm.support.arrays import Array, Mask
+
+_prior = lru_cache(maxsize=256)(MeldedPrior.build)
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """What is believed of one appliance over a day of T steps, gaps included."""
+
+    on: Array  # (T,) the probability that it is on
+    running: Mask  # (T,) its likely runs
+    mean: Array  # (T,) its expected watts
+    runs: Array  # (T,) its watts if those runs are all that it did; the mean where runs cannot be told
+    variance: float  # of its kWh over the observed steps, between the draws
+
+
+@dataclass(frozen=True, eq=False)
+class Melder:
+    """I appliances and a method, ready for any number of days."""
+
+    chains: Sequence[Chain]
+    populations: Sequence[Population]
+    period: int  # the seconds in a step
+    method: str  # "afhmm", "pr", "bm" or "lbm"
+    pooling: float  # 1 - alpha
+    read: Sequence[bool]  # which appliances the networks read
+    unaided: Unaided = UNAIDED
+    guided: Guided = GUIDED
+
+    def __call__(
+        self, mains: Array, readings: Sequence[Reading | None], relaxed: Sequence[Array] = ()
+    ) -> list[Belief]:
+        """`mains` (T,) is a whole day in watts, NaN in gaps. `relaxed` has the relaxed moves (T, K, K)."""
+        common = self.guided if any(self.read) else self.unaided
+        edges = Edges.of(mains, self.period, common)
+        priors = [
+            _prior(chain, population, len(mains), self.period / 3600, self.method, self.pooling)
+            for chain, population in zip(self.chains, self.populations, strict=True)
+        ]
+        alone = [
+            self._likelihood(i, edges, readings[i], relaxed[i] if relaxed else None)
+            for i in range(len(priors))
+        ]
+        seed = zlib.crc32(np.nan_to_num(mains, nan=-1).round().astype("<i8").tobytes())
+        beliefs, contested = [], np.outer([not habits.blurred for habits in self.habits], edges.known)
+        for i, shared in enumerate(shared_out(priors, alone, contested, common.passes)):
+            posterior = melded_posterior(priors[i], shared, np.random.default_rng(seed))
+            variance = posterior.variance(priors[i].rewards[0], ~np.isnan(mains))
+            beliefs.append(Belief(*self._read_out(i, posterior, mains, edges, readings[i]), variance))
+        return beliefs
+
+    def ranges(self, mains: Array, means: Array, variances: Sequence[float]) -> tuple[Array, Array]:
+        """The low and high kWh (I,) over the observed steps, given each appliance's mean watts (T, I)."""
+        kwh, rooms = self.energies(mains, means)
+        found = [
+            ranges.kwh_range(*row, self._constants(i))
+            for i, row in enumerate(zip(kwh, variances, rooms, strict=True))
+        ]
+        low, high = np.array(found).T
+        return low, np.minimum(high, np.nansum(mains) * self.period / 3.6e6)
+
+    def energies(self, mains: Array, means: Array) -> tuple[Array, Array]:
+        """Each appliance's kWh (I,) over the observed steps, and the room that they leave to miss more."""
+        seen, hours = ~np.isnan(mains), self.period / 3600
+        rest = mains[seen] - means[seen].sum(axis=1)
+        unexplained = np.maximum(rest - mains[seen].min(initial=np.inf), 0).sum() * hours / 1000
+        usual = [people.probability @ people.kwh * seen.sum() * hours / 24 for people in self.populations]
+        return means[seen].sum(axis=0) * hours / 1000, np.array(
+            [ranges.room_to_miss(u, unexplained) for u in usual]
+        )
+
+    @cached_property
+    def habits(self) -> list[Habits]:
+        return [Habits.of(chain, self.period) for chain in self.chains]
+
+    @property
+    def correlation(self) -> Array:
+        """Between the errors of two days' energy in one home: (I,)."""
+        pairs = zip(map(self._constants, range(len(self.chains))), self.habits, strict=True)
+        return np.array(
+            [own.cycling_correlation if habits.cycling else own.correlation for own, habits in pairs]
+        )
+
+    def _constants(self, i: int) -> Constants:
+        return self.guided if self.read[i] else self.unaided
+
+    def _likelihood(self, i: int, edges: Edges, reading: Reading | None, relaxed: Array | None) -> Likelihood:
+        if self.habits[i].blurred:
+            return likelihood.flat(self.chains[i], len(edges.jump))
+        if reading:
+            return likelihood.guided(self.chains[i], self.habits[i], edges, reading, self.period, self.guided)
+        return likelihood.unaided(self.chains[i], self.habits[i], edges, relaxed, self.period, self.unaided)
+
+    def _read_out(
+        self, i: int, posterior: Posterior, mains: Array, edges: Edges, reading: Reading | None
+    ) -> tuple[Array, Mask, Array, Array]:
+        chain, habits, constants = self.chains[i], self.habits[i], self._constants(i)
+        on = np.clip(1 - posterior.states[:, 0], 0, 1)
+        if chain.size == 1:
+            return 0 * on, on > 1, np.full(len(on), chain.watts[0]), np.full(len(on), chain.watts[0])
+        usual, spread = readout.if_on(chain, posterior.states)
+        watts = usual
+        if reading:
+            on = _towards(on, expit(reading.log_odds), 1 if habits.blurred else self.guided.read_share)
+            watts = _towards(usual, reading.watts, 1)
+        elif habits.blurred and not habits.cycling:
+            on = readout.placed(chain, on, usual, mains)
+        running = readout.likely_runs(on, constants)
+        if not (reading or habits.long or habits.blurred):
+            running, on = readout.widened(running, on, edges.spilled > chain.on_watts)
+        # A current clamp shows a motor's step too small, so a fridge's power is not read from the mains.
+        if not (habits.cycling or habits.blurred):
+            watts = _towards(watts, readout.measured(mains, running, usual, spread), constants.measured)
+        runs = on * watts if habits.blurred else readout.run_watts(chain, on, watts, running, constants)
+        return on, running, chain.watts[0] + on * watts, chain.watts[0] + runs
+
+
+def _towards(values: Array, others: Array, share: float) -> Array:
+    """Moved a share of the way, wherever the others are not NaN."""
+    return np.where(np.isnan(others), values, values + share * (others - values))

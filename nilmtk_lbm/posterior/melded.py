@@ -1,0 +1,85 @@
+"""One appliance's melded posterior over a day's paths S:
+
+    P(S | mains) is proportional to e(S) p(S) f(c(S)) g(energy(S), duration(S), c(S))
+
+Here e is the likelihood, p the chain, and f and g the two parts of a `MeldedPrior`'s factor. All but g is
+summed exactly. Then whole days are drawn at each count, and weighted by g.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nilmtk_lbm.posterior import paths
+from nilmtk_lbm.posterior.prior import MeldedPrior
+from nilmtk_lbm.support.arrays import Array, Mask
+
+DRAWS = 96
+WORTH_DRAWING = 1e-5  # the least probability of a count at which days are drawn
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """e(S) = prod_t states[t, S_t] moves[t, S_(t-1), S_t]. The first step has no move."""
+
+    states: Array  # (T, K)
+    moves: Array  # (T, K, K)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    states: Array  # (T, K) the probability of each state
+    counts: Array  # (C,) of each number of cycles; the last is that many or more
+    draws: paths.Paths  # (T, N) whole days
+    weights: Array  # (N,) the draws' shares of the posterior
+    visits: Array  # (N, K) the steps that each spends in each state
+
+    def variance(self, rewards: Array, counted: Mask) -> float:
+        """Between the draws, of the sum of each state's `rewards` (K,) over the `counted` steps (T,)."""
+        totals = self.visits @ rewards - rewards[self.draws[~counted]].sum(axis=0)
+        return float(self.weights @ (totals - self.weights @ totals) ** 2)
+
+
+def melded_posterior(
+    prior: MeldedPrior, likelihood: Likelihood, random: np.random.Generator, draws: int = DRAWS
+) -> Posterior:
+    ahead, sums, moves, chances = _filtered(prior, likelihood)
+    # Unlikely counts get more than their share of draws, since g may yet favour them.
+    shares = np.sqrt(chances) * (chances > WORTH_DRAWING)
+    each = np.ceil(draws * shares / shares.sum()).astype(np.int64)
+    counts = np.repeat(np.arange(len(each)), each)
+    drawn, visits = paths.draw(ahead, sums, moves, counts, random)
+    totals = prior.rewards @ visits.T
+    weights = _shares(np.log(chances[counts] / each[counts]) + prior.log_size_factor(totals, counts))
+    chances = np.bincount(counts, weights, len(each))
+    # The sums are exact but for g's effect within each count, so only that is taken from the draws.
+    states, _ = paths.backward(ahead, sums, moves, _ending(ahead, chances))
+    states += paths.occupancy(drawn, weights - chances[counts] / each[counts], prior.chain.size)
+    states = np.maximum(states, 0)
+    return Posterior(states / (states @ np.ones(states.shape[1]))[:, None], chances, drawn, weights, visits)
+
+
+def switch_probabilities(prior: MeldedPrior, likelihood: Likelihood) -> Array:
+    """Of a change of state into each step (T,), without g."""
+    ahead, sums, moves, chances = _filtered(prior, likelihood)
+    return paths.backward(ahead, sums, moves, _ending(ahead, chances))[1]
+
+
+def _filtered(prior: MeldedPrior, likelihood: Likelihood) -> tuple[Array, Array, Array, Array]:
+    """The forward pass's weights, sums and moves, and each count's probability without g."""
+    chain, factor = prior.chain, prior.log_count_factor
+    moves = likelihood.moves * chain.transitions * likelihood.states[:, None]
+    ahead, sums = paths.forward(chain.start * likelihood.states[0], moves, len(factor))
+    with np.errstate(divide="ignore"):
+        return ahead, sums, moves, _shares(np.log(ahead[-1].sum(axis=0)) + factor)
+
+
+def _shares(logs: Array) -> Array:
+    """The softmax, without the overhead of SciPy's."""
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()
+
+
+def _ending(ahead: Array, chances: Array) -> Array:
+    """The probability of each last state and count (K, C), given that of each count."""
+    return ahead[-1] / np.maximum(ahead[-1].sum(axis=0), 1e-300) * chances

@@ -1,0 +1,147 @@
+"""Sums over, and draws of, the paths of one chain, with the number of cycles so far in its state.
+
+A path S of T steps over K states has the weight first[S_0] prod_t moves[t, S_(t-1), S_t], for t from 1.
+A cycle is a move out of state 0. Counts run from 0 to C - 1, and the last stands for that many or more.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nilmtk_lbm.support.arrays import Array, Indices
+from nilmtk_lbm.support.jit import kernel
+
+Paths = NDArray[np.uint8]  # (T, N) the state of each of N paths at each step
+
+NEGLIGIBLE = 1e-150  # smaller weights are dropped, since arithmetic on denormal numbers is slow
+
+
+@kernel(fastmath=True)
+def forward(first: Array, moves: Array, counts: int) -> tuple[Array, Array]:
+    """The weight of each state and count, given the steps so far: (T, K, C).
+
+    Each step's weights are divided by the sum of the step before. Those sums (T,) are returned too, and
+    their product is the weight of all paths.
+    """
+    steps, size, top = len(moves), len(first), counts - 1
+    ahead, sums = np.zeros((steps, size, counts)), np.zeros(steps)
+    for k in range(size):
+        ahead[0, k, 0] = first[k]
+        sums[0] += first[k]
+    for t in range(1, steps):
+        scale, total = 1 / sums[t - 1], 0.0
+        for k in range(size):
+            move = moves[t, 0, k] * scale
+            if k == 0:
+                for c in range(counts):
+                    ahead[t, 0, c] = move * ahead[t - 1, 0, c]
+            else:
+                for c in range(top):
+                    ahead[t, k, c + 1] = move * ahead[t - 1, 0, c]
+                ahead[t, k, top] += move * ahead[t - 1, 0, top]
+            for j in range(1, size):
+                move = moves[t, j, k] * scale
+                for c in range(counts):
+                    ahead[t, k, c] += move * ahead[t - 1, j, c]
+            for c in range(counts):
+                weight = ahead[t, k, c] if ahead[t, k, c] > NEGLIGIBLE else 0.0
+                ahead[t, k, c] = weight
+                total += weight
+        sums[t] = total
+    return ahead, sums
+
+
+@kernel(fastmath=True)
+def backward(ahead: Array, sums: Array, moves: Array, last: Array) -> tuple[Array, Array]:
+    """The probability of each state (T, K), and of a change of state into each step (T,).
+
+    `last` (K, C) is the probability of each state and count at the end of the day.
+    """
+    steps, size, counts = ahead.shape
+    states, switches, top = np.zeros((steps, size)), np.zeros(steps), counts - 1
+    now, ratio = last.copy(), np.zeros((size, counts + 1))
+    for t in range(steps - 1, -1, -1):
+        for k in range(size):
+            total = 0.0
+            for c in range(counts):
+                total += now[k, c]
+                ratio[k, c] = (now[k, c] if now[k, c] > 1e-30 else 0.0) / (ahead[t, k, c] + 1e-200)
+            states[t, k], ratio[k, counts] = total, ratio[k, top]
+        for j in range(size if t else 0):
+            for c in range(counts):
+                now[j, c] = 0.0
+            for k in range(size):
+                move, cycle, total = moves[t, j, k] / sums[t - 1], int(j == 0 and k > 0), 0.0
+                onward = ratio[k, cycle:]
+                for c in range(counts):
+                    pair = move * ahead[t - 1, j, c] * onward[c]
+                    now[j, c] += pair
+                    total += pair
+                switches[t] += total * (j != k)
+    return states, switches
+
+
+@kernel
+def draw(
+    ahead: Array, sums: Array, moves: Array, counts: Indices, random: np.random.Generator
+) -> tuple[Paths, Array]:
+    """A path for each of `counts` (N,), drawn backwards given that count; and its steps in each state (N, K).
+
+    One random number decides how long a path stays in a state, so most steps need none.
+    """
+    steps, size = ahead.shape[:2]
+    paths, visits = np.zeros((steps, len(counts)), np.uint8), np.zeros((len(counts), size))
+    count, luck, odds = counts.copy(), np.zeros(len(counts)), np.zeros(size + 1)
+    for n in range(len(counts)):
+        for k in range(size):
+            odds[k] = ahead[steps - 1, k, count[n]]
+        paths[steps - 1, n], luck[n] = _choose(odds, random.random()), random.random()
+    for t in range(steps - 1, 0, -1):
+        for n in range(len(counts)):
+            k, c = np.int64(paths[t, n]), count[n]
+            visits[n, k] += 1
+            paths[t - 1, n] = k
+            luck[n] *= ahead[t, k, c] * sums[t - 1] / (ahead[t - 1, k, c] * moves[t, k, k])
+            if luck[n] >= 1:
+                _ways_in(ahead[t - 1], moves[t], k, c, odds)
+                chosen, luck[n] = _choose(odds, random.random()), random.random()
+                if chosen >= 0:
+                    paths[t - 1, n], count[n] = chosen % size, c - chosen // size
+    for n in range(len(counts)):
+        visits[n, paths[0, n]] += 1
+    return paths, visits
+
+
+@kernel
+def _ways_in(before: Array, moves: Array, state: int, count: int, odds: Array) -> None:
+    """Fill `odds` (K + 1,) for coming from each other state at this count, then from state 0 at one less."""
+    size, top = before.shape[0], before.shape[1] - 1
+    for j in range(size):
+        odds[j] = before[j, count] * moves[j, state]
+    odds[state] = odds[size] = 0.0
+    if count < top:
+        odds[0] = 0.0
+    if state > 0 and count > 0:
+        odds[size] = before[0, count - 1] * moves[0, state]
+
+
+@kernel
+def _choose(odds: Array, uniform: float) -> int:
+    """An index, with probability in proportion to `odds`; -1 if all are zero."""
+    chosen, left = -1, 0.0
+    for k in range(len(odds)):
+        left += odds[k] * uniform
+    for k in range(len(odds)):
+        if odds[k] > 0 and left >= 0:
+            chosen, left = k, left - odds[k]
+    return chosen
+
+
+@kernel
+def occupancy(paths: Paths, weights: Array, size: int) -> Array:
+    """The summed `weights` (N,) of the paths that are in each state at each step: (T, K)."""
+    found = np.zeros((len(paths), size))
+    for n in range(len(weights)):
+        if weights[n] != 0:
+            for t in range(len(paths)):
+                found[t, paths[t, n]] += weights[n]
+    return found

@@ -1,0 +1,67 @@
+"""From an appliance's state probabilities to its runs and its power."""
+
+import numpy as np
+
+from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.posterior.constants import Constants
+from nilmtk_lbm.support.arrays import Array, Mask, stretches
+
+ANOTHER_LOAD = 3.5  # a height this many standard deviations over a state's power has another load on top
+
+
+def likely_runs(on: Array, constants: Constants) -> Mask:
+    """The stretches in which the probability `on` (T,) stays fairly high, and somewhere passes `peak`."""
+    lasting = on > constants.extent * constants.peak
+    number = np.cumsum(~lasting)
+    return lasting & (np.bincount(number, on > constants.peak) > 0)[number]
+
+
+def widened(running: Mask, on: Array, partial: Mask) -> tuple[Mask, Array]:
+    """The runs and their probabilities, with each `partial` step beside a run taken into it."""
+    own = np.concatenate([[0], on * running, [0]])
+    beside = np.maximum(own[:-2], own[2:])
+    added = partial & ~running & (beside > 0)
+    return running | added, np.where(added, beside, on)
+
+
+def placed(chain: Chain, on: Array, watts: Array, mains: Array) -> Array:
+    """The same expected time on, moved to the observed steps at which the mains has room for `watts` (T,)."""
+    seen = ~np.isnan(mains)
+    if not seen.any():
+        return on
+    room = np.minimum(mains[seen] - mains[seen].min(), chain.above_standby.max())
+    expected, on = on[seen] @ watts[seen], on.copy()
+    on[seen] = np.minimum(room / watts[seen] * expected / max(room.sum(), expected, 1e-9), 1)
+    return on
+
+
+def if_on(chain: Chain, states: Array) -> tuple[Array, Array]:
+    """The expected power above standby (T,) if the appliance is on, and its spread within the states."""
+    weights = states[:, 1:].T + 1e-9 * chain.occupancy[1:, None]
+    weights /= weights.sum(axis=0)
+    return chain.above_standby[1:] @ weights, np.sqrt(chain.watts_sd[1:] ** 2 @ weights)
+
+
+def measured(mains: Array, running: Mask, usual: Array, spread: Array) -> Array:
+    """Each run's power (T,) as the mains shows it, kept near the states' `usual` power; NaN elsewhere."""
+    height = heights(mains, running)
+    watts = np.where(height > usual + ANOTHER_LOAD * spread, usual, np.minimum(height, usual + spread))
+    inside = running & np.append(False, running[:-1]) & np.append(running[1:], False)
+    return np.maximum(watts, np.where(inside, np.maximum(usual - spread, 0), 0))
+
+
+def heights(mains: Array, running: Mask) -> Array:
+    """How far mains stands, in each run, above the steps on either side of it; NaN elsewhere."""
+    starts, ends = stretches(running)
+    padded = np.concatenate([[np.nan], mains, [np.nan]])
+    before, after = padded[starts], padded[ends + 1]
+    floors = (np.where(np.isnan(before), after, before) + np.where(np.isnan(after), before, after)) / 2
+    found = np.full(len(mains), np.nan)
+    found[running] = mains[running] - np.repeat(floors, ends - starts)
+    return found
+
+
+def run_watts(chain: Chain, on: Array, watts: Array, running: Mask, constants: Constants) -> Array:
+    """Nothing outside the runs. A doubtful run is marked down, but not below the lowest running state."""
+    least = np.minimum(watts, chain.above_standby[1:].min())
+    return running * np.maximum(watts * np.minimum(on / constants.sure, 1), least)
