@@ -67,7 +67,7 @@ def _joined(days: Sequence[Array], answers: Sequence[DayAnswer]) -> tuple[Array,
         return np.concatenate([rows for part in parts for rows in (part, np.nan * part[:1])])
 
     watts = [answer.watts / np.maximum(answer.on, 1e-9) for answer in answers]
-    return joined(days), joined([1.0 * answer.running for answer in answers]), joined(watts)
+    return joined(days), joined([answer.running.astype(float) for answer in answers]), joined(watts)
 
 
 def _scaled(network: Network, output: int, factor: float) -> Network:

@@ -72,11 +72,10 @@ class Melder:
     def ranges(self, mains: Array, means: Array, variances: Sequence[float]) -> tuple[Array, Array]:
         """The low and high kWh (I,) over the observed steps, given each appliance's mean watts (T, I)."""
         kwh, rooms = self.energies(mains, means)
-        found = [
-            ranges.kwh_range(*row, self._constants(i))
-            for i, row in enumerate(zip(kwh, variances, rooms, strict=True))
-        ]
-        low, high = np.array(found).T
+        unaided, guided = (
+            ranges.kwh_range(kwh, np.array(variances), rooms, own) for own in (self.unaided, self.guided)
+        )
+        low, high = np.where(self.read, guided, unaided)
         return low, np.minimum(high, np.nansum(mains) * self.period / 3.6e6)
 
     def energies(self, mains: Array, means: Array) -> tuple[Array, Array]:

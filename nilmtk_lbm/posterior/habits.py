@@ -19,5 +19,6 @@ class Habits:
     def of(cls, chain: Chain, period: int) -> "Habits":
         steps = mean_run_steps(chain) if chain.size > 1 else 1.0
         blurred = period > COARSE_SECONDS and steps < FEWEST_STEPS
-        cycling = bool(1 - chain.occupancy[0] > CYCLING_SHARE)
+        # A run touches one step more than its length, which in long steps would make a kettle look busy.
+        cycling = bool((1 - chain.occupancy[0]) * (1 - 1 / steps) > CYCLING_SHARE)
         return cls(steps * period, cycling, steps * period > LONG_SECONDS and not blurred, blurred)

@@ -51,7 +51,7 @@ def melded_posterior(
     drawn, visits = paths.draw(ahead, sums, moves, counts, random)
     totals = prior.rewards @ visits.T
     weights = _shares(np.log(chances[counts] / each[counts]) + prior.log_size_factor(totals, counts))
-    chances = np.bincount(counts, weights, len(each))
+    chances = np.bincount(counts, weights, len(each)).astype(float)
     # The sums are exact but for g's effect within each count, so only that is taken from the draws.
     states, _ = paths.backward(ahead, sums, moves, _ending(ahead, chances))
     states += paths.occupancy(drawn, weights - chances[counts] / each[counts], prior.chain.size)

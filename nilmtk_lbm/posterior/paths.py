@@ -97,7 +97,7 @@ def draw(
         paths[steps - 1, n], luck[n] = _choose(odds, random.random()), random.random()
     for t in range(steps - 1, 0, -1):
         for n in range(len(counts)):
-            k, c = np.int64(paths[t, n]), count[n]
+            k, c = int(paths[t, n]), count[n]
             visits[n, k] += 1
             paths[t - 1, n] = k
             luck[n] *= ahead[t, k, c] * sums[t - 1] / (ahead[t - 1, k, c] * moves[t, k, k])

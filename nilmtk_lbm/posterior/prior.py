@@ -97,7 +97,7 @@ class MeldedPrior:
             return np.zeros(len(counts))
         if self.method == "pr":
             moments = zip(totals, people.mean, people.variance + grain**2 / 4, strict=True)
-            return self.pooling * sum(_log_pull(x, people.probability, m, v) for x, m, v in moments)
+            return self.pooling * np.sum([_log_pull(x, people.probability, m, v) for x, m, v in moments], 0)
         if self.method == "bm":
             ratio = people.log_marginal(totals, grain) - self.induced.log_marginal(totals, grain)
         else:

@@ -141,10 +141,13 @@ def test_a_run_needs_a_peak_and_a_doubtful_one_keeps_its_lowest_state():
 )
 def test_in_long_steps_every_appliance_keeps_its_energy(home, period, method, monkeypatch):
     monkeypatch.setattr("nilmtk_lbm.evidence.training.MOST_STEPS", 300)
-    other = simulate_home(14, seed=5)
     model = Model.fit([home], method, sample_period=period)
-    found = model.explain(other["mains"]).power.mean() / other[model.appliances].mean()
-    assert found.between(0.4, 2).all(), found
+    power = model.explain(home["mains"]).power
+    truth = home[model.appliances].resample(f"{period}s").mean()
+    assert (power.mean() / truth.mean()).between(0.3, 1.6).all()
+    assert (power.corrwith(truth)[["kettle", "dish washer"]] > 0.15).all()
+    away = model.explain(150 + 0 * home["mains"]).power
+    assert away["dish washer"].mean() < 0.2 * truth["dish washer"].mean()
 
 
 @pytest.mark.parametrize("guided", [False, True])

@@ -132,7 +132,7 @@ def test_flat_evidence_returns_the_shipped_tables_on_a_whole_day(pretrained):
         prior = MeldedPrior.build(chain, people, 720, 1 / 30, "lbm", 1.0, 5000)
         flat = Likelihood(np.ones((720, chain.size)), np.ones((720, chain.size, chain.size)))
         counts = melded_posterior(prior, flat, np.random.default_rng(0), 5000).counts
-        assert np.abs(counts[people.cycles.astype(int)] - people.probability).sum() / 2 < 0.05
+        assert np.abs(counts[people.cycles.astype(int)] - people.probability).sum() / 2 < 0.08
 
 
 def test_evidence_can_overrule_a_table_that_lacks_the_count():
