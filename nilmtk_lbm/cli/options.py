@@ -86,7 +86,7 @@ class Solving(OptionGroup):
     alpha: Annotated[float | None, _solving("The pooling weight, from 0 to 1.", metavar="X")] = None
     population_weight: Annotated[float | None, _solving("The weight of the prior.", metavar="X")] = None
     population: Annotated[str | None, _solving("regression or mixture.", metavar="KIND")] = None
-    decode: Annotated[str | None, _solving("mean, runs, or relaxed for the raw answer.", metavar="KIND")] = None
+    decode: Annotated[str | None, _solving("mean, runs or relaxed.", metavar="KIND")] = None
 
 
 ModelFolder = Annotated[
