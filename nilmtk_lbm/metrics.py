@@ -13,6 +13,7 @@ import pandas as pd
 
 from nilmtk_lbm import limits, timeline
 from nilmtk_lbm.errors import DataError, ParameterError, suggest, warn
+from nilmtk_lbm.lbm import statistics
 from nilmtk_lbm.support import names
 from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.checks import number
@@ -216,9 +217,11 @@ def _daily_sums(y: Array, x: Array, days: Array, threshold: float) -> pd.DataFra
         "absolute error": np.abs(x - y),
         "both on": (x > threshold) & (y > threshold),
     }
-    same_day = days[1:] == days[:-1]
+    by_day = pd.DataFrame(sums, dtype=float).groupby(days)
+    table = by_day.sum()
+    rows = [by_day.indices[day] for day in table.index]
     for side, watts in (("true", y), ("estimated", x)):
-        on = watts > threshold
-        sums[f"{side} energy"], sums[f"{side} duration"] = watts, on
-        sums[f"{side} cycles"] = np.append(False, on[1:] & ~on[:-1] & same_day)
-    return pd.DataFrame(sums, dtype=float).groupby(days).sum()
+        # With steps of one hour, a duration is a count of rows. Every metric is a ratio, so units cancel.
+        taus = [statistics.of_readings(watts[day], watts[day] > threshold, 1.0) for day in rows]
+        table[[f"{side} {name}" for name in _DAILY.values()]] = taus
+    return table

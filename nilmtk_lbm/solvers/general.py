@@ -25,12 +25,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "osqp": {"max_iter": 200_000},
 }
 # Each solver's name for its time limit. Any other runs in a process of its own, which can be stopped.
-_TIME_OPTIONS = {
-    "clarabel": "time_limit",
-    "scs": "time_limit_secs",
-    "osqp": "time_limit",
-    "highs": "time_limit",
-}
+# So does HiGHS, which has a limit but can overrun it many times over.
+_TIME_OPTIONS = {"clarabel": "time_limit", "scs": "time_limit_secs", "osqp": "time_limit"}
 _CHILD = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     f"from {__name__} import _serve; _serve()"

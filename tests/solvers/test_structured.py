@@ -69,6 +69,7 @@ def test_random_programs(seed):
 
 
 @pytest.mark.parametrize("decades", [3, 6])
+@pytest.mark.slow
 def test_extreme_scales(decades):
     """Clarabel often falls short here, so it only has to find nothing better."""
     compared = 0
