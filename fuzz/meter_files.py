@@ -2,9 +2,10 @@
 
     python fuzz/meter_files.py --seconds 120 --seed 0 --out FOLDER
 
-A fault is any error but an LBMError, any warning, a slow answer, or a result that breaks the promises of
-`Meter`. Each kind of fault is printed once, and its file and options are kept. The exit status is 1 if
-there was any. The last input is always on disk, as FOLDER/input, in case a library ends the process.
+A fault is any error but an LBMError, any warning but an LBMWarning, a slow answer, or a result that breaks
+the promises of `Meter`. Each kind of fault is printed once, and its file and options are kept. The exit
+status is 1 if there was any. The last input is always on disk, as FOLDER/input, in case a library ends
+the process.
 """
 
 import argparse
@@ -26,7 +27,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from nilmtk_lbm import LBMError, limits, read_home, read_meter
+from nilmtk_lbm import LBMError, LBMWarning, limits, read_home, read_meter
 
 SLOW_SECONDS = 5
 TOKENS = [
@@ -34,10 +35,11 @@ TOKENS = [
     *["", "0", "-1", "1e308", "1e-320", "9" * 25, "1,234", "1.234", "nan", "inf", "unavailable", "Total"],
     *["kWh", "5 kW", "(W)", "UTC", "mains", "entity_id", "state", "unit", "time", "end", "L1", "PM", "Z"],
     *["24:00", "+14:00", "-99:99", "1970-01-01", "2999-12-31 23:59", "0000-00-00", "31/02/24", "45000.5"],
+    *["export", "Import T2", "A-", "solar", "25:00", "hour", "<", "&a;", "<entry>", "200", "400", "N", "19"],
     *["2024-10-27 01:30", "2024-03-31 01:30", "2038-01-19", "1700000000"],
 ]
 OPTIONS = {
-    "column": ["mains", "2", "L1+L2", "state", "sensor.a_power", "time", ""],
+    "column": ["mains", "2", "L1+L2", "state", "sensor.a_power", "time", "", "L1 - L2", "import"],
     "unit": ["W", "kW", "Wh", "kWh"],
     "timezone": ["Europe/London", "America/Sao_Paulo", "Australia/Lord_Howe", "Pacific/Apia", "+05:30"],
     "file_timezone": ["UTC", "Europe/Dublin"],
@@ -56,6 +58,7 @@ def text_seeds(home):
     naive, unix = home.index.tz_localize(None), home.index.as_unit("s").asi8
     watts, utc = home.to_numpy(), home.index.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%S.000Z")
     entities = np.repeat(["sensor.a_power", "sensor.b_energy"], len(home) // 2)
+    counts = (watts.cumsum() / 12e3).round(1)
     tables = [
         ({"time": naive, "mains": watts, "kettle": watts // 2}, {}),
         ({"time": home.index, "L1": watts, "L2": watts}, {"sep": "\t"}),
@@ -69,7 +72,35 @@ def text_seeds(home):
         ({"entity_id": entities, "state": watts, "last_changed": utc}, {}),
         ({"Date/time UTC": naive, "Active energy Wh": watts // 300, "Returned energy Wh": watts % 2}, {}),
     ]
-    return [pd.DataFrame(table).to_csv(index=False, **how).encode() for table, how in tables]
+    tables += [
+        ({"time": naive, "Import T1 kWh": counts, "Import T2 kWh": 7, "Export kWh": counts // 3}, {}),
+        ({"end": naive.repeat(2), "type": ["Import", "Export"] * len(home), "W": watts.repeat(2)}, {}),
+        ({"date": np.repeat(["26/10/2024", "27/10/2024"], 24), "hour": [*range(1, 25)] * 2, "Wh": watts}, {}),
+    ]
+    texts = [pd.DataFrame(table).to_csv(index=False, **how) for table, how in tables]
+    return [text.encode() for text in (*texts, *unfolded_seeds(watts, unix, utc))]
+
+
+def unfolded_seeds(watts, unix, utc):
+    """NEM12, Green Button XML, times across the top, and a row for each day."""
+    values = ",".join(map(str, watts))
+    days = f"300,20241026,{values},V,,,,\n400,1,3,N,,\n300,20241027,{values},A,,,,\n"
+    streams = (f"200,61,E1B1,1,{suffix},N1,7,Wh,30,\n{days}" for suffix in ("E1", "E2", "B1"))
+    yield f"100,NEM12,202410280900,A,B\n{''.join(streams)}900\n"
+    readings = "".join(
+        f"<IntervalReading><timePeriod><duration>300</duration><start>{start}</start></timePeriod>"
+        f"<value>{value:.0f}</value></IntervalReading>\n"
+        for start, value in zip(unix[:12], watts, strict=False)
+    )
+    yield (
+        '<?xml version="1.0"?>\n<feed>\n<entry><link rel="self" href="/T/1"/><ReadingType><uom>72</uom>\n'
+        "<flowDirection>1</flowDirection><powerOfTenMultiplier>-1</powerOfTenMultiplier></ReadingType></entry>\n"
+        '<entry><link rel="self" href="/M/1"/><link rel="related" href="/T/1"/></entry>\n'
+        f'<entry><link rel="up" href="/M/1/IntervalBlock"/><IntervalBlock>\n{readings}</IntervalBlock></entry></feed>'
+    )
+    yield f"entity_id,type,unit,{','.join(utc)}\na,grid_consumption,W,{values}\nb,solar_production,W,{values}\n"
+    slots = ",".join(f"{slot // 2:02}:{slot % 2 * 30:02}" for slot in range(1, 49))
+    yield f"date,{slots}\n2024-10-26,{values}\n2024-10-27,{values}\n"
 
 
 def binary_seeds(home, folder):
@@ -134,7 +165,9 @@ def damage_workbook(content, rng):
 def check(reader, path, options):
     result = reader(path, **options)
     if reader is read_meter:
-        assert all(isinstance(line, str) and line.isprintable() for line in result.describe())
+        assert all(
+            isinstance(line, str) and line.isprintable() for line in (*result.describe(), *result.warnings)
+        )
         assert result.step > pd.Timedelta(0) and result.watts.count() >= 2
         result = result.watts
     assert result.index.is_monotonic_increasing and result.index.is_unique and result.index.tz is not None
@@ -148,6 +181,7 @@ def attempt(reader, path, options):
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             warnings.simplefilter("ignore", ResourceWarning)
+            warnings.simplefilter("ignore", LBMWarning)
             check(reader, path, options)
         outcome = "read"
     except LBMError:

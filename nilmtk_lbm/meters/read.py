@@ -53,7 +53,8 @@ def read_meter(
     path
         A local path, or any URL that fsspec opens.
     column
-        The column or sensor of the mains. Several are summed, and any named as export is taken away.
+        The column or sensor of the mains. Several are summed, and any named as export is taken away;
+        "A - B" takes B away whatever its name.
     unit
         "W", "kW", "Wh" or "kWh". By default the file's own, or else watts.
     timezone

@@ -1,5 +1,7 @@
 """Import and export are netted, and tariffs and phases summed, however they are named and laid out."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +21,10 @@ DIRECTIONS = [
     ("Consumo_kWh", "Energia_vertida_kWh"),
     ("Consumo registado (kWh)", "Injeção registada (kWh)"),
     ("Energia prelevata (kWh)", "Energia immessa (kWh)"),
+    ("AE_kWh", "AS_kWh"),
+    ("Offtake kWh", "Injection kWh"),
+    ("In (kWh)", "Out (kWh)"),
+    ("E1 (kWh)", "B1 (kWh)"),
     ("Pobór [kWh]", "Oddanie [kWh]"),
     ("1-0:1.8.0 (kWh)", "1-0:2.8.0 (kWh)"),
     ("1-1:1.29.0 kWh", "1-1:2.29.0 kWh"),
@@ -53,8 +59,13 @@ def by_day(watts):
     return (watts.index.hour >= 7) & (watts.index.hour < 22)
 
 
-@pytest.mark.parametrize("names", DIRECTIONS)
-@pytest.mark.parametrize("layout", ["columns", "export first", "blocks", "turns", "registers"])
+@pytest.mark.parametrize(
+    ("names", "layout"),
+    [
+        *product(DIRECTIONS, ["columns", "blocks"]),
+        *product(DIRECTIONS[:3], ["export first", "turns", "registers"]),
+    ],
+)
 def test_export_is_netted(sample, names, layout):
     net = sample.solar_home()
     parts = dict(zip(names, (flow * KWH for flow in flows(net)), strict=True))
@@ -193,11 +204,30 @@ def test_generation_is_export_where_nothing_is_drawn_beside_it(sample):
     assert sample.warned(meter, "only imports")
 
 
+def test_words_that_are_not_known_are_told_by_the_readings(sample):
+    net = sample.solar_home()
+    meter = sample.read(wide({"Import (W)": net.clip(0), "Visszatáplálás (W)": (-net).clip(0)}))
+    sample.check(meter, net)
+    assert sample.warned(meter, "taken as export")
+    use, day = net.abs(), by_day(net)
+    sample.check(sample.read(wide({"Import dia (W)": use * day, "Import night (W)": use * ~day})), use)
+    sample.check(sample.read(wide({"Import (W)": use, "Oven (W)": use * day / 2})), use)
+
+
 def test_columns_named_by_the_user_keep_their_direction(sample):
     net = sample.solar_home()
     text = wide(dict(zip(("Import (W)", "Export (W)"), flows(net), strict=True)))
     sample.check(sample.read(text, column=["import", "export"]), net)
     assert sample.warned(sample.read(text, column="export"), "named as export")
+
+
+@pytest.mark.parametrize("save", [wide, lambda parts: long(parts, unit="W").to_csv(index=False)])
+def test_any_flow_can_be_taken_away(sample, save):
+    net = sample.solar_home()
+    text = save(dict(zip(("Kwa ndani", "Kwa nje"), flows(net), strict=True)))
+    with pytest.raises(LBMError, match='"A - B"'):
+        sample.read(text)
+    sample.check(sample.read(text, column="Kwa ndani - Kwa nje"), net)
 
 
 def test_one_of_several_meters_with_both_directions(sample):

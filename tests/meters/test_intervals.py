@@ -27,6 +27,7 @@ ENDS = {
     "to the next midnight": ("Messzeitpunkt", lambda t, step: f"{t + step:%d.%m.%Y %H:%M}"),
     "in UTC": ("timestamp", lambda t, step: f"{(t + step).tz_convert('UTC'):%FT%TZ}"),
     "named": ("Read Date and End Time", lambda t, step: f"{t + step:%d-%m-%Y %H:%M}"),
+    "last minute": ("Date;End time", lambda t, step: f"{t:%F};{t + step - HOUR / 60:%H:%M}"),
     "numbered": ("Date;Period", lambda t, step: f"{t:%d/%m/%Y};{elapsed(t, step) * (HOUR / step):.0f}"),
     "by hours since midnight": (
         "Date;Time",
@@ -54,9 +55,10 @@ def test_a_name_or_the_flag_overrules_the_pattern(sample, header):
     sample.check(sample.read(sample.text(home, header), **options), home)
 
 
-def test_hours_numbered_from_zero_start_their_intervals(sample):
+@pytest.mark.parametrize("time", ["%F,%H", "%F,%I %p", "%F,%H:00 - %H:59", "x,%d/%m/%Y %H:00-%H:59"])
+def test_hours_from_zero_and_ranges_start_their_intervals(sample, time):
     home = sample.solar_home(freq="1h")
-    sample.check(sample.read(sample.text(home, "Date,Hour,Wh", lambda t: f"{t:%F},{t.hour}")), home)
+    sample.check(sample.read(sample.text(home, "Date,Hour,Wh", time)), home)
 
 
 def test_linky_needs_no_whole_days(sample):

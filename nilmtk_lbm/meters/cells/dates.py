@@ -69,12 +69,14 @@ _COMPACT = r"(?P<year>0000)(?P<month>00)(?P<day>00)[T _-](?P<hour>00):?(?P<minut
 _RANGE_END = r"(?: ?- ?00?:00(?::00)?)??"
 _UNTIL = r"(?: (?:to|bis|-) [-0/.:, T]+(?:[ap]m)?)?"
 _FORMS = (
+    rf"{_DATES[1]} (?P<hour>00?):(?P<minute>00)-00?:00",  # an interval, and not an offset
     *(rf"{_WEEKDAY}{date}(?:(?:T|_|,? +(?:at |- )?|,|:){_CLOCK}{_ZONE}{_UNTIL})?" for date in _DATES),
     rf"{_DATES[0]}(?:T|_| |-){_DASHED_CLOCK}{_ZONE}",
     rf"{_COMPACT}{_FRACTION}{_ZONE}",
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}(?: (?P<zone>[A-Z]{{3,4}}))? (?P<year>0000)",
     *(rf"{_CLOCK},? {date}" for date in _DATES[:2]),
     rf"(?=00?[:h]|00?\.00\.00){_CLOCK}{_RANGE_END}{_ZONE}",
+    r"(?P<hour>00?) ?(?P<half>[ap])\.?m\.?",
 )
 _PATTERNS = [re.compile(rf"[ '\"=]*{form}[ '\"]*", re.IGNORECASE) for form in _FORMS]
 
@@ -111,7 +113,7 @@ class Stamps:
 def _fields(shape: str, clock_only: bool) -> dict[str, tuple[str, list[int]]] | None:
     """Each field's text and byte positions."""
     text, at = unpadded(shape)
-    for pattern in _PATTERNS[-1:] if clock_only else _PATTERNS[:-1]:
+    for pattern in _PATTERNS[-2:] if clock_only else _PATTERNS[:-2]:
         if match := pattern.fullmatch(text):
             found = {
                 name: (part, at[slice(*match.span(name))]) for name, part in match.groupdict().items() if part

@@ -20,9 +20,9 @@ from nilmtk_lbm.meters.flows.labels import Sensor, asked_sensors, find_sensors, 
 from nilmtk_lbm.meters.flows.mains import (
     choose_mains,
     exports_left_out,
-    generation_beside,
     holding_power,
     named_mains,
+    possible_partners,
 )
 from nilmtk_lbm.meters.flows.makers import Maker, find_maker, with_known_names
 from nilmtk_lbm.meters.flows.names import find_names
@@ -61,8 +61,12 @@ def table_readings(table: Table, options: ReadOptions, remarks: Remarks, *, whol
     rows, flows = _Picker(table, roles, maker, options, remarks, whole_home).pick()
     flows.sort(key=lambda flow: not (flow.is_mains or whole_home))
     channels, zone = _Reader(table, roles, maker, options, rows).channels(flows, remarks, whole_home)
-    channels = with_directions(channels, remarks, by_user=bool(options.column))
-    return Readings([channel for channel in channels if channel.sign or whole_home], zone)
+    with suppress(DataError):
+        signs = find_names(options.column, [channel.name for channel in channels])
+        channels = [replace(channel, sign=signs.get(channel.name, channel.sign)) for channel in channels]
+    submeters = [channel for channel in channels if whole_home and not channel.sign]
+    supply = [channel for channel in channels if channel.sign or not whole_home]
+    return Readings(with_directions(supply, remarks, by_user=bool(options.column)) + submeters, zone)
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,8 @@ class _Picker:
 
     def _asked(self, columns: list[str]) -> tuple[list[str], list[str]]:
         """What `--column` names: columns, and the rest, which must be sensors."""
-        found, rest = [], []
+        found: list[str] = []
+        rest = []
         for text in self.options.column:
             try:
                 found += find_names([text], columns)
@@ -140,7 +145,7 @@ class _Picker:
         mains = asked or [name for name in names if self.maker.mains and re.search(self.maker.mains, name)]
         if not self.whole_home:
             mains = mains or choose_mains(glimpses, self.remarks)
-            return mains, exports_left_out(mains, names) + generation_beside(mains, names)
+            return mains, exports_left_out(mains, names) + possible_partners(mains, names)
         mains = mains or named_mains(names)
         others = [name for name in holding_power(names) if name not in mains]
         if unwanted := [name for name in names if name not in mains + others]:

@@ -10,24 +10,26 @@ from nilmtk_lbm.meters.messages import Remarks, listed
 
 
 def with_directions(channels: list[Channel], remarks: Remarks, *, by_user: bool) -> list[Channel]:
-    """Give export the sign -1. Channels of sign 0 are not in the mains, but one may turn out to belong."""
+    """The channels of the mains, export with the sign -1. One that comes with 0 may turn out to belong."""
     mains = [channel for channel in channels if channel.sign]
-    drawn = [channel for channel in mains if not meaning(channel.name).is_export]
-    exported = [channel for channel in mains if meaning(channel.name).is_export]
+    exported = [channel for channel in mains if channel.sign < 0 or meaning(channel.name).is_export]
+    drawn = [channel for channel in mains if channel.name not in _names(exported)]
     spare = [channel for channel in channels if not channel.sign]
     if mains and not drawn:
         remarks.warn(f"{listed(_names(mains))} is named as export, but is read as what the home draws.")
     if not drawn:
-        return channels
+        return mains
     if exported and not by_user and _needs_no_export(drawn, exported, spare):
         remarks.note(
             f"{listed(_names(drawn))} is whole without {listed(_names(exported))}, which is left out."
         )
         exported = []
     elif not exported and not any(map(_is_signed, drawn)):
-        exported = _overlooked_export(drawn, spare, remarks, by_user)
-    signs = dict.fromkeys(_names(drawn), 1) | dict.fromkeys(_names(exported), -1)
-    return [_directed(channel, signs.get(channel.name, 0)) for channel in channels]
+        _warn_of_export_left_out(drawn, spare, remarks)
+        exported = _export_by_another_name(drawn, spare, remarks, by_user)
+    if not by_user:
+        drawn += _tariffs_by_another_name(drawn, spare, remarks)
+    return [_directed(channel, 1) for channel in drawn] + [_directed(channel, -1) for channel in exported]
 
 
 def _directed(channel: Channel, sign: int) -> Channel:
@@ -48,27 +50,38 @@ def _needs_no_export(drawn: list[Channel], exported: list[Channel], spare: list[
     )
 
 
-def _overlooked_export(
+def _warn_of_export_left_out(drawn: list[Channel], spare: list[Channel], remarks: Remarks) -> None:
+    if left_out := [c.name for c in spare if meaning(c.name).is_export and _amounts(c)[1].any()]:
+        remarks.warn(
+            f"Only imports are read, since {listed(left_out)} is left out, so use that solar panels cover "
+            f"is hidden. Give --column {' + '.join(_names(drawn) + left_out)!r} for the net."
+        )
+
+
+def _export_by_another_name(
     drawn: list[Channel], spare: list[Channel], remarks: Remarks, by_user: bool
 ) -> list[Channel]:
-    """Generation that is really export. Any other sign of export that is left out gets a warning."""
-    names = _names(drawn)
-    left_out = [c for c in spare if meaning(c.name).is_export and (_amounts(c)[1] != 0).any()]
-    made = [c for c in spare if meaning(c.name).is_generation and _idle_at_peaks(drawn, c) > 0.5]
-    if left_out:
-        remarks.warn(
-            f"Only imports are read, since {listed(_names(left_out))} is left out, so use that solar panels "
-            f"cover is hidden. Give --column {' + '.join(names + _names(left_out))!r} for the net."
-        )
-    elif made and (by_user or (meaning(names[0]).says("import") and meaning(made[0].name).says("panels"))):
-        remarks.warn(f"{listed(names)} holds only imports, so use that solar panels cover is hidden.")
-    elif made:
-        remarks.warn(
-            f"{listed(_names(made))} is taken as export, since nothing is drawn at its peaks. If it is all "
-            "that the panels make, the home's use by day is understated."
-        )
-        return made
-    return []
+    """Flows that peak while nothing is drawn. But "solar" beside "import" is the panels' whole yield."""
+    unnamed = [c for c in spare if not meaning(c.name).says("export", "import", "use")]
+    if not any(_idle_at_peaks(drawn, channel) > 0.5 for channel in unnamed):
+        return []
+    if by_user or (meaning(drawn[0].name).says("import") and meaning(unnamed[0].name).says("panels")):
+        remarks.warn(f"{listed(_names(drawn))} holds only imports, so use that solar panels cover is hidden.")
+        return []
+    remarks.warn(
+        f"{listed(_names(unnamed))} is taken as export, since nothing is drawn at its peaks. If it is "
+        "anything else, the home's use at those times is understated."
+    )
+    return unnamed
+
+
+def _tariffs_by_another_name(drawn: list[Channel], spare: list[Channel], remarks: Remarks) -> list[Channel]:
+    """Imports that take turns with those that were chosen."""
+    alike = [c for c in spare if meaning(c.name).says("import", "use")]
+    alike = [c for c in alike if _idle_at_peaks(drawn, c) > 0.9 and _idle_at_peaks([c], drawn[0]) > 0.9]
+    if alike:
+        remarks.note(f"{listed(_names(alike))} takes turns with the mains, so it is added as a tariff.")
+    return alike
 
 
 def _idle_at_peaks(drawn: list[Channel], other: Channel) -> float:

@@ -50,7 +50,7 @@ def asked_sensors(
     sensors: dict[str, Sensor], wanted: list[str], *, narrow: bool
 ) -> tuple[dict[str, Sensor], list[str]]:
     """The sensors to choose from, and those that were named. A shared label narrows the choice."""
-    asked = []
+    asked: list[str] = []
     for text in wanted:
         labelled = {name: one for name, one in sensors.items() if plain(text) in map(plain, one.labels)}
         if narrow and len(labelled) > 1 == len(wanted) and text not in sensors:

@@ -60,12 +60,12 @@ def choose_mains(glimpses: Mapping[str, np.ndarray], remarks: Remarks) -> list[s
         more = f" and {len(best) - 12:,} more" * (len(best) > 12)
         raise DataError(
             f"Several readings could be the mains: {', '.join(found.flag for found in best[:12])}{more}. "
-            "Choose one with --column, or give --column once for each part to sum them."
+            'Choose one with --column. Parts are joined as "A + B", and export is taken away as "A - B".'
         )
     chosen = best[0]
     if others := [name for name in holding_power(list(glimpses)) if name not in chosen.names]:
         remarks.note(
-            f"The mains is taken as {listed(chosen.names)}, not {listed(others, 4)}; --column picks another."
+            f"By name, the mains is {listed(chosen.names)}, not {listed(others, 4)}; --column picks another."
         )
     return chosen.names
 
@@ -90,13 +90,18 @@ def exports_left_out(chosen: Sequence[str], names: Sequence[str]) -> list[str]:
     return found[0].exported if found else []
 
 
-def generation_beside(chosen: Sequence[str], names: Sequence[str]) -> list[str]:
-    """The one flow of generation, if there is one. Some suppliers call their export so."""
+def possible_partners(chosen: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Flows whose names leave open whether they belong with a supplier's imports; their readings will tell.
+
+    They are generation, which some suppliers call their export, and any lone flow of an unknown name.
+    """
     said = meaning(chosen[0])
-    found = [name for name in holding_power(names) if meaning(name).is_generation and name not in chosen]
-    found = [name for name in found if meaning(name).measure in (said.measure, "") or not said.measure]
-    groups = _groups([name for name in found if not meaning(name).says("aside", "extreme")])
-    return groups[0] if len(groups) == 1 and said.says("import", "use", "tariff") else []
+    others = [name for name in holding_power(names) if name not in chosen]
+    others = [name for name in others if {meaning(name).measure, said.measure} != {"power", "energy"}]
+    others = [name for name in others if not meaning(name).says("aside", "extreme", "export", "home", "grid")]
+    made = _groups([name for name in others if meaning(name).is_generation])
+    lone = made if len(made) == 1 else _groups(others)
+    return lone[0] if len(lone) == 1 and said.says("import", "use", "tariff") else []
 
 
 def candidates(names: Sequence[str]) -> list[Candidate]:
@@ -178,7 +183,11 @@ def _best(found: list[Candidate], glimpses: Mapping[str, np.ndarray]) -> list[Ca
     found = [one for one in found if not all(_is_empty(glimpses.get(name)) for name in one.names)] or found
     powers = {one.meaning.subject for one in found if one.meaning.measure == "power"}
     found = [one for one in found if not (one.meaning.measure == "energy" and one.meaning.subject in powers)]
+    found = [one for one in found if one.meaning.says("mains") and one.meaning.phase] or found
     measured = [one for one in found if one.meaning.measure]
+    used = [one for one in found if one.meaning.says("use") and not one.meaning.subject]
+    if len(used) == 1 and len(found) == 2:
+        return used
     return measured if measured and not any(one.meaning.subject for one in measured) else found
 
 

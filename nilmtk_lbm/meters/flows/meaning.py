@@ -14,21 +14,24 @@ _CODES = (
     (r"\bobis1\b|\b[ap]\+(?!\w)|\+[ap]\b", " import "),
     (r"\bobis2\b|\b[ap]-(?![\w ])|(?<!\w)-[ap]\b|\b[ap]-(?= ?[(\[k])", " export "),
     (r"\bobis\d+|\bt0\b", " "),
-    (r"\b(energy|power|grid) in\b(?! k?w)", r"\1 import"),
-    (r"\b(energy|power|grid) out\b", r"\1 export"),
+    (r"(^|\b(?:energy|power|grid|total|k?wh) )in\b(?! k?w)|^ae\b(?! auto)", r"\1 import"),
+    (r"(^|\b(?:energy|power|grid|total|k?wh) )out\b|^as\b", r"\1 export"),
+    (r"\bb\d\b(?: ?\(?k?wh\)?)?$", r"export \g<0>"),  # NEM12's name for it
     (r"[^\w]+", " "),
 )
 _VOCABULARY = {
     # Neither the home's use nor its exchange with the grid.
     "aside": r"batter\w*|powerwall|akku|speicher|forecast|prognos\w*|self \w+|eigen\w+|auto ?consum\w+"
-    r"|autoconsomm\w+|direct\w* consum\w+",
+    r"|autocons\w*|direct\w* consum\w+",
     "extreme": r"max\w*|mini\w+|(?<!\d )min|spitze\w*|\w*vermogenpiek|piekvermogen|maandpiek",
     "export": r"export\w*|return\w*|ret|to (?:the )?grid|grid feed(?: in)?|fee?d ?in\w*"
     r"|surplus(?: generation)?"
-    r"|received|sold|sell|excess|outflow|reverse|(?:netz)?einspeis\w*|eingespeist\w*|ruck(?:liefer|speis)\w*"
+    r"|back ?feed|received|sold|sell|excess|outflow|reverse|(?:netz)?einspeis\w*|eingespeist\w*"
+    r"|ruck(?:liefer|speis)\w*"
     r"|uberschuss\w*|terug\w*|in[jy]e[ck]\w+|injet\w+|vertid[ao]|excedentes?|immess[ao]|immissione"
     r"|oddan\w+|eksport\w*|inmat\w+|innmat\w+|myynti|dodavka",
     "import": r"import\w*|from (?:the )?grid|deliver\w+|purchased?|bought|buy|inflow|forward|drawn"
+    r"|offtake|withdraw\w+|kjop|kob|kop"
     r"|(?:netz|strom)?bezug|bezogen\w*|afname|(?:ge)?lever(?:ing|d)|soutir\w+|prelev\w+|prelievo|pobor"
     r"|pobran\w+|uttag|uttak|osto|odber",
     "panels": r"solar\w*|pv|yield",
@@ -47,7 +50,8 @@ _VOCABULARY = {
     r"|zuzycie|spotreba",
     "total": r"total\w*|totaal|sum|summe|gesamt",
     # Words that tell no flow from another.
-    "filler": r"act|a[ck]ti[vef]\w*|attiva|czynna|real|apparent|mean|average|avg|instant\w*|current(?:ly)?"
+    "filler": r"act|a[ck]ti[vef]\w*|attiva|czynna|real|apparent|mean|average|avg|instant\w*|curr(?:ent"
+    r"|ently)?"
     r"|ele[ck]tri\w*|strom|stroom|power|energ\w+|demand|load|(?:wirk)?(?:leistung|energie)|puissance|vermogen"
     r"|poten[czt]\w+|k? ?(?:wh?s?|va)|(?:k|kilo)?watt\w*|in|en|de|meter|interval|tarif+|rate|register|index"
     r"|reading|zahlerstand|meterstand|cumulative",
@@ -96,5 +100,5 @@ def meaning(name: str) -> Meaning:
         measure="power" if units.speaks_of_power(name) else "energy" if units.speaks_of_energy(name) else "",
         phase=found.get("phase", "" if subject else letter)[-1:],
         tariff=found.get("tariff", ""),
-        number=found.get("number", ""),
+        number="" if "tariff" in found else found.get("number", ""),
     )

@@ -1,6 +1,5 @@
 """Which column or sensor a user means."""
 
-import re
 from collections.abc import Sequence
 
 from nilmtk_lbm.errors import DataError, suggest
@@ -25,17 +24,22 @@ def find_name(wanted: str, names: Sequence[str], flag: str = "--column") -> str:
     )
 
 
-def find_names(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
-    """As `find_name`, for several. One text may join them with ``+`` or commas, or be just "mains"."""
-    found = []
+def find_names(wanted: Sequence[str], names: Sequence[str]) -> dict[str, int]:
+    """As `find_name`, for several, each with its sign. A text may be "mains", "a+b", "a,b" or "a - b"."""
+    found: dict[str, int] = {}
     for text in wanted:
         try:
-            found.append(find_name(text, names))
+            found[find_name(text, names)] = 1
         except DataError:
+            joint = next((joint for joint in (" + ", " - ", "+", ",") if joint in text), None)
             if text == "mains" and (mains := named_mains(names)):
-                found += mains
-            elif joint := re.search(r" \+ ", text) or re.search(r"\+", text) or re.search(",", text):
-                found += [find_name(part.strip(), names) for part in text.split(joint[0])]
+                found |= dict.fromkeys(mains, 1)
+            elif joint:
+                first, *rest = (part.strip() for part in text.split(joint))
+                found |= find_names([first], names)
+                found |= {
+                    name: -1 if joint == " - " else sign for name, sign in find_names(rest, names).items()
+                }
             else:
                 raise
-    return list(dict.fromkeys(found))
+    return found

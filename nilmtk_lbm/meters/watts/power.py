@@ -6,7 +6,7 @@ import numpy as np
 
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.cells.units import UNITS, is_energy
-from nilmtk_lbm.meters.channel import HOUR, MISSING, Channel, shown
+from nilmtk_lbm.meters.channel import HOUR, MINUTE, MISSING, SECOND, Channel, shown
 from nilmtk_lbm.meters.messages import Remarks, counted, quoted
 from nilmtk_lbm.meters.watts.spacing import gap_threshold, grid_step, local_steps, longest_hold, usual_step
 
@@ -43,13 +43,19 @@ def to_watts(channel: Channel, remarks: Remarks) -> Power:
         if is_energy(unit):
             power = Power(times=times, watts=values * (HOUR / lengths), quantity=AMOUNTS, watt_hours=values)
         if channel.stamped_at_end:
-            return replace(power, times=times - lengths)
+            return replace(power, times=_past_last_moment(times) - lengths)
     if not channel.on_change:
         return power
     step = grid_step(times[hourly_rows(channel) :])
     lengths = np.append(np.diff(times), step - times[-1] % step)
     lengths[_is_silent(channel, lengths, power.watts)] = step
     return replace(power, lengths=lengths, hourly_until=_hourly_until(channel))
+
+
+def _past_last_moment(ends: np.ndarray) -> np.ndarray:
+    """Ends such as 00:29 and 00:29:59 name an interval's last minute or second."""
+    short = -ends % (5 * MINUTE)
+    return ends + short if (short == short[0]).all() and short[0] in (SECOND, MINUTE) else ends
 
 
 def _is_silent(channel: Channel, lengths: np.ndarray, watts: np.ndarray) -> np.ndarray:

@@ -79,7 +79,9 @@ def _in_runs(steps: np.ndarray) -> np.ndarray:
     """Which steps are among four or more alike in a row: those are a rate, and not missing rows."""
     ends = np.append(np.flatnonzero(steps[1:] != steps[:-1]) + 1, len(steps))
     sizes = np.diff(ends, prepend=0)
-    return np.repeat(sizes >= 4, sizes)
+    long = sizes >= 4
+    long[[0, -1]] = sizes[[0, -1]] >= 3  # the first or last reading has no step of its own
+    return np.repeat(long, sizes)
 
 
 def gap_threshold(steps: np.ndarray | int) -> np.ndarray:
