@@ -94,11 +94,14 @@ def unfolded_seeds(watts, unix, utc):
     )
     yield (
         '<?xml version="1.0"?>\n<feed>\n<entry><link rel="self" href="/T/1"/><ReadingType><uom>72</uom>\n'
-        "<flowDirection>1</flowDirection><powerOfTenMultiplier>-1</powerOfTenMultiplier></ReadingType></entry>\n"
+        "<flowDirection>1</flowDirection><powerOfTenMultiplier>-1</powerOfTenMultiplier>"
+        "</ReadingType></entry>\n"
         '<entry><link rel="self" href="/M/1"/><link rel="related" href="/T/1"/></entry>\n'
-        f'<entry><link rel="up" href="/M/1/IntervalBlock"/><IntervalBlock>\n{readings}</IntervalBlock></entry></feed>'
+        f'<entry><link rel="up" href="/M/1/IntervalBlock"/>'
+        f"<IntervalBlock>\n{readings}</IntervalBlock></entry></feed>"
     )
-    yield f"entity_id,type,unit,{','.join(utc)}\na,grid_consumption,W,{values}\nb,solar_production,W,{values}\n"
+    sensors = f"a,grid_consumption,W,{values}\nb,solar_production,W,{values}\n"
+    yield f"entity_id,type,unit,{','.join(utc)}\n{sensors}"
     slots = ",".join(f"{slot // 2:02}:{slot % 2 * 30:02}" for slot in range(1, 49))
     yield f"date,{slots}\n2024-10-26,{values}\n2024-10-27,{values}\n"
 

@@ -129,7 +129,8 @@ def test_coarse_ticks_are_averaged(sample, tick, minutes, form):
     text = sample.text(written / 1000, "time,kWh")
     meter = sample.read(text, timezone="Asia/Kolkata", on_change=form == "on change")
     truth = home[:-1].resample(f"{minutes}min").mean()
-    sample.check(meter.watts[: len(truth) - 1], truth[:-1], 1.01 * tick * 60 / minutes)
+    slack = tick + 45 * (form == "on change")  # a minute's use may be spread back to the last row
+    sample.check(meter.watts[: len(truth) - 1], truth[:-1], 1.01 * slack * 60 / minutes)
     assert sample.kwh(meter) == pytest.approx(home[:-1].sum() / 60_000, rel=0.01)
     assert sample.warned(meter, f"counts {tick} Wh at a time, so it is averaged over {minutes} minutes")
 

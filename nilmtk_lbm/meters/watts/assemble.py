@@ -70,7 +70,12 @@ def build_meter(readings: Readings, source: str, remarks: Remarks) -> Meter:
     with _advising_units(channels):
         found = _Converted.of(channels, remarks)
         watts = found.mains(remarks)
-    times, watts = past_resolution(found.times, watts, found.powers, zone, remarks)
+    times = found.times
+    if tick := coarse_tick(watts, found.powers):
+        if channels[0].on_change:  # a grid as slow as its ticks would blur the hours
+            times, parts = on_one_index(found.powers, by_minute=True)
+            watts = replace(found, times=times, parts=parts).mains(Remarks())
+        times, watts = past_resolution(times, watts, tick, zone, remarks)
     observed = np.flatnonzero(~np.isnan(watts))
     if len(observed) < 2:
         raise DataError("It has fewer than two usable readings.")

@@ -13,7 +13,7 @@ _FINEST = 100  # watts: a resolution that hides no appliance
 _AVERAGES = np.array([15, 30, 60]) * MINUTE
 
 
-def on_one_index(powers: list[Power]) -> tuple[np.ndarray, list[np.ndarray]]:
+def on_one_index(powers: list[Power], *, by_minute: bool = False) -> tuple[np.ndarray, list[np.ndarray]]:
     """Several channels at the same times: their own if they share them, or else on a grid."""
     first = powers[0].times
     if all(power.lengths is None and np.array_equal(power.times, first) for power in powers):
@@ -24,7 +24,7 @@ def on_one_index(powers: list[Power]) -> tuple[np.ndarray, list[np.ndarray]]:
     recent = max(start, *(power.hourly_until for power in powers))
     steps = [grid_step(times) for power in powers if len(times := power.times[power.times >= recent]) > 1]
     step = max(steps, default=HOUR)
-    if (steps and min(steps) <= MINUTE < step) or (end - recent) / step > 10_000_000:
+    if by_minute or (steps and min(steps) <= MINUTE < step) or (end - recent) / step > 10_000_000:
         step = MINUTE
     hourly = np.arange(start // HOUR * HOUR, recent // step * step, HOUR) if recent > start else first[:0]
     edges = np.concatenate([hourly, np.arange(recent // step * step, max(end, recent + 1) + step, step)])
@@ -50,12 +50,9 @@ def net_watts(parts: list[np.ndarray], channels: list[Channel]) -> np.ndarray:
 
 
 def past_resolution(
-    times: np.ndarray, watts: np.ndarray, powers: list[Power], zone: tzinfo, remarks: Remarks
+    times: np.ndarray, watts: np.ndarray, tick: float, zone: tzinfo, remarks: Remarks
 ) -> tuple[np.ndarray, np.ndarray]:
     """Average energy that is counted in ticks too large for its rate, and would show as false bursts."""
-    tick = coarse_tick(watts, powers)
-    if not tick:
-        return times, watts
     step = int(next((step for step in _AVERAGES if tick * HOUR / step <= _FINEST), HOUR))
     averaged = step > usual_step(times) and times[-1] - times[0] > 2 * step
     done = f"so it is averaged over {step // MINUTE} minutes" if averaged else "which hides smaller changes"
