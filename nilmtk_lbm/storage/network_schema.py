@@ -20,10 +20,16 @@ def network_to(network: Network) -> dict[str, Any]:
 
 
 def network_from(document: Any, period: int) -> Network:
+    advice = f"steps of {period} s. Restore sample_period_seconds if you changed it"
+    return network_reading(document, input_count(period), advice)
+
+
+def network_reading(document: Any, inputs: int, advice: str) -> Network:
+    """A network that reads this many inputs. `advice` says what they are, and what to do if it does not."""
     fields.record(document, "a network", ["widths", "outputs", "layers"])
     sizes = [*fields.items(document["widths"], "a network's widths", 1, _MOST_LEVELS), document["outputs"]]
     *widths, outputs = [whole_number("a network's width", n, 1, _MOST_CHANNELS) for n in sizes]
-    layers = layout(input_count(period), widths, outputs)
+    layers = layout(inputs, widths, outputs)
     try:
         weights = [
             np.array(numbers, dtype=float).reshape(layer.rows, layer.columns)
@@ -33,7 +39,6 @@ def network_from(document: Any, period: int) -> Network:
         weights = []
     if not weights or not all((abs(w) < _MOST_WEIGHT).all() for w in weights):
         raise ModelFileError(
-            f"a network's weights do not fit its widths, or steps of {period} s. Restore "
-            "sample_period_seconds if you changed it, or train the model again."
+            f"a network's weights do not fit its widths, or {advice}, or train the model again."
         )
     return Network(tuple(widths), tuple(matrix.astype(np.float32) for matrix in weights))
