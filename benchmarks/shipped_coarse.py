@@ -1,0 +1,199 @@
+"""Train the shipped model's part for coarse readings, or print its errors in homes that it never saw.
+
+python benchmarks/shipped_coarse.py --data DIR [--out FILE]
+
+With --out it trains, and writes the document. The networks learn from REFIT, Plegma and tracebase's
+appliances, on backgrounds from Low Carbon London, RBSA and the Swiss heat pumps. A share of each is kept
+from them, and the calibration is made from that share.
+"""
+
+import argparse
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shipped_appliances
+from homes import APPLIANCES, five_appliances, markdown, read_homes
+from scipy.special import expit
+
+from nilmtk_lbm import Model
+from nilmtk_lbm.evidence.coarse import CoarseModel, estimate
+from nilmtk_lbm.evidence.coarse.calibration import calibrated, estimated_kwh
+from nilmtk_lbm.evidence.coarse.households import PERIOD, STEPS, Homes, Neighbourhood, Parts
+from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, averaged
+from nilmtk_lbm.evidence.coarse.training import train_reader
+from nilmtk_lbm.evidence.network import Network
+from nilmtk_lbm.evidence.prediction import read_days
+from nilmtk_lbm.evidence.synthetic.days import Synthesiser
+from nilmtk_lbm.pipeline.homes import to_homes
+from nilmtk_lbm.pipeline.model import PRETRAINED
+from nilmtk_lbm.storage.coarse_schema import coarse_from, coarse_to
+from nilmtk_lbm.submeters import Home
+from nilmtk_lbm.support.record import Record, total_range
+from nilmtk_lbm.training.fitting import usages
+
+READERS = [  # spacings in seconds, widths, and steps of descent
+    ((240, 300, 360), (24, 32, 40, 48), 12000),
+    ((480, 600, 720, 900), (32, 40, 48, 48), 12000),
+    ((1200, 1800, 1800, 3600), (40, 48, 56), 12000),
+]
+TRAINING_HOMES, CALIBRATION_HOMES = (16000, 5), (1500, 14)  # how many, and their days
+LEFT_OUT = 4  # one home in this many
+LEFT_OUT_REFIT = [f"refit/house{number}" for number in (5, 9, 13, 20)]
+LARGE = ["water heater", "heat pump", "electric space heater", "air conditioner"]
+MINUTES = (4, 10, 15, 30, 60)
+
+
+def whole_days(watts: pd.DataFrame, zone: str) -> np.ndarray:
+    """(D, T, columns), at the readings' own step: the days of 24 hours with no gap."""
+    step = max(watts.index.to_series().diff().median(), pd.Timedelta(seconds=PERIOD))
+    local = watts.resample(step).mean().ffill(limit=2).tz_convert(zone).dropna()
+    steps = pd.Timedelta("1D") // step
+    local = local[local.groupby(local.index.date).transform("size") == steps]
+    return local.to_numpy().clip(0).reshape(-1, steps, watts.shape[1])
+
+
+def real_backgrounds(data: Path) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Homes' days (D, T) without their large loads, and those loads' days."""
+    backgrounds = [whole_days(home, "Europe/London")[..., 0] for home in read_homes(data, "lcl/*")] * 3
+    large = []
+    for home in read_homes(data, "rbsa/*"):
+        loads = home.filter(LARGE)
+        rest = home["mains"] - home.filter([*LARGE, "cooker", "wet appliance", "cold appliance"]).sum(axis=1)
+        rest, *own = np.moveaxis(
+            whole_days(loads.assign(rest=rest)[["rest", *loads]], "America/Los_Angeles"), 2, 0
+        )
+        backgrounds.append(rest)
+        large += own
+    for home in read_homes(data, "swiss_hp/*"):
+        large += list(np.moveaxis(whole_days(home, "Europe/Zurich"), 2, 0)) * 2
+    return [days for days in backgrounds if len(days)], [days for days in large if days.any()]
+
+
+def parts(data: Path) -> tuple[Parts, Parts]:
+    """What the training homes are made of, and what the calibration homes are: no real home is in both."""
+    frames = shipped_appliances.homes(data)
+    plugs = [frame.attrs["name"] for frame in frames if "mains" not in frame]
+    left_out = [*LEFT_OUT_REFIT, *plugs[::LEFT_OUT]]
+    backgrounds, large = real_backgrounds(data)
+
+    def share(held: bool) -> Parts:
+        def own(homes: list[np.ndarray]) -> list[np.ndarray]:  # a home may be listed twice, to count for more
+            distinct = list(dict.fromkeys(round(days.sum()) for days in homes))
+            return [days for days in homes if (distinct.index(round(days.sum())) % LEFT_OUT == 0) == held]
+
+        chosen = [frame for frame in frames if (frame.attrs["name"] in left_out) == held]
+        homes, _ = to_homes(chosen, APPLIANCES, PERIOD)
+        # Tracebase has more plugs than REFIT has homes, so the homes' appliances are listed three times.
+        homes += [
+            Home([day * np.nan for day in h.mains], h.appliances)
+            for h, f in zip(homes, chosen, strict=True)
+            if "mains" in f
+        ] * 2
+        synthesiser = Synthesiser(homes, [usages(home, PERIOD / 3600) for home in homes], PERIOD, seed=0)
+        rests = {}
+        for home, days in enumerate(synthesiser.unexplained):
+            for rest, known in days:
+                if len(rest) == STEPS:
+                    rests.setdefault((home, tuple(known)), []).append(rest)
+        rests = [(np.array(days), known) for (_, known), days in rests.items()]
+        return Parts(synthesiser.machine, rests, own(backgrounds), own(large))
+
+    return share(held=False), share(held=True)
+
+
+def two_minute_kwh(networks: Sequence[Network], outputs: Sequence[int], homes: Homes) -> np.ndarray:
+    """What the two-minute networks find in each day, (N, D, L)."""
+    answers = (read_days(networks, PERIOD, days.astype(float)) for days in homes.mains)
+    return np.array([(expit(odds) * watts).mean(axis=1)[:, outputs] * 0.024 for odds, watts in answers])
+
+
+def train(data: Path, two_minute: Model | None = None) -> CoarseModel:
+    """Ownership at two minutes is calibrated for `two_minute`'s networks; by default, the shipped ones."""
+    seen, unseen = parts(data)
+    homes = Neighbourhood(seen, seed=0).homes(*TRAINING_HOMES)
+    readers = [train_reader(homes, *reader, seed=0) for reader in READERS]
+    homes = Neighbourhood(unseen, seed=1).homes(*CALIBRATION_HOMES)
+    household = (two_minute or Model.pretrained())._household
+    outputs = [household.appliances[household.names.index(name)].output for name in APPLIANCES]
+    estimates = {PERIOD: two_minute_kwh(household.networks, outputs, homes), **estimated_kwh(readers, homes)}
+    return calibrated(readers, homes, estimates)
+
+
+def unseen_homes(data: Path) -> Iterator[tuple[str, list[str], np.ndarray]]:
+    """A name, the metered appliances, and days (D, T, 1 + appliances) that start with the mains."""
+    for name, zone, end in [
+        ("refit/house20_30s", "Europe/London", ""),
+        ("ukdale/house2", "Europe/London", "2013-07-01"),
+        ("ukdale/house3", "Europe/London", ""),
+        ("ukdale/house5", "Europe/London", "2014-07-12"),
+        ("plegma/house12", "Europe/Athens", ""),
+        *((f"opsd/house{number}", "Europe/Berlin", "") for number in (2, 3, 5)),
+    ]:
+        home = five_appliances(read_homes(data, name, "", end)[0].drop(columns="freezer", errors="ignore"))
+        if name == "ukdale/house5":  # its meter is stuck
+            home = home.drop(columns="microwave")
+        yield name, list(home.columns[1:]), whole_days(home, zone)[:365]
+
+
+def record_of(days: np.ndarray) -> Record:
+    count, steps = days.shape
+    hours, period = np.tile(np.arange(steps) * 24 / steps, count), DAY_SECONDS // steps
+    return Record(
+        days.ravel(), period, np.arange(count + 1) * steps, np.arange(count), hours, np.full(count, period)
+    )
+
+
+def errors(model: CoarseModel | None, homes: list, populations: dict) -> pd.DataFrame:
+    """Each appliance's mean day, and its mean errors, in each home and at each step that the home allows."""
+    rows = []
+    for minutes in MINUTES:
+        for home, metered, days in homes:
+            if days.shape[1] < 1440 // minutes:
+                continue
+            record = record_of(averaged(days[..., 0], 1440 // minutes))
+            answer = estimate(model, populations, record)
+            found, kwh = answer.estimate, record.daily_kwh(answer.estimate.watts)
+            totals = total_range(kwh, found.low, found.high, found.correlation)
+            hours = averaged(found.watts.reshape(len(days), -1, len(populations)), 24)
+            for column, name in enumerate(metered, 1):
+                at, true_hours = list(populations).index(name), averaged(days[..., column], 24)
+                true, low, high = true_hours.sum(axis=1) / 1000, found.low[:, at], found.high[:, at]
+                miss = np.maximum(low - true, 0) + np.maximum(true - high, 0)
+                rows.append({
+                    "minutes": minutes, "home": home, "appliance": name, "owned": answer.ownership[at],
+                    "true": true.mean(), "said": kwh[:, at].mean(), "day": np.abs(kwh[:, at] - true).mean(),
+                    "record": abs(kwh[:, at].mean() - true.mean()), "squares": (true_hours**2).mean(),
+                    "hour": ((hours[..., at] - true_hours) ** 2).mean(), "covered": (miss <= 0.01).mean(),
+                    "total covered": totals[0][at] <= true.sum() <= totals[1][at],
+                })  # fmt: skip
+    return pd.DataFrame(rows)
+
+
+def figures(rows: pd.DataFrame, by: str | list[str] = "minutes") -> pd.DataFrame:
+    """Errors over the truth, with every home counting alike however many days it has."""
+    means = rows.groupby(by).mean(numeric_only=True)
+    table = means[["day", "record"]].div(means["true"], axis=0).assign(hour=means["hour"] / means["squares"])
+    return table.join(means[["covered", "total covered", "owned"]]).round(2)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--out", type=Path)
+    args = parser.parse_args()
+    if args.out:
+        args.out.write_text(json.dumps(coarse_to(train(args.data)), separators=(",", ":")))
+    model = coarse_from(json.loads((args.out or PRETRAINED / "coarse.json").read_text()))
+    populations = {
+        appliance.name: appliance.population for appliance in Model.pretrained()._household.appliances
+    }
+    homes = list(unseen_homes(args.data))
+    for title, used in (("Melded", model), ("The population alone", None)):
+        print(title, markdown(figures(errors(used, homes, populations))), "", sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""Melding a home's estimated days with what the population says, for one appliance.
+
+With x a day's estimated kWh, E its true kWh and h the home's class, the synthetic homes give p(x | E) and
+p(E | h), in which their own prior on h has no part. The population gives q(h). Then
+
+    P(h | all days) is proportional to q(h) prod_d p(x_d | h)^w_d, with p(x | h) = sum_E p(x | E) p(E | h)
+    P(E | all days) = sum_h P(h | all days) p(x | E) p(E | h) / p(x | h)
+
+The weights w are under 1, since what misleads the evidence on one day is there on the next.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, softmax
+
+from nilmtk_lbm.evidence.coarse.model import Calibration
+from nilmtk_lbm.support.arrays import Array, Indices
+from nilmtk_lbm.support.record import COVERAGE
+
+ALPHA = 0.5  # the synthetic homes' weight beside the population's, in the logarithmic pool of their mean days
+TAILS = ((1 - COVERAGE) / 2, (1 + COVERAGE) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """The evidence on one appliance over D days."""
+
+    kwh: Array  # (D,) estimated, above standby, over the observed steps
+    coverage: Array  # (D,) the share of 24 hours that was observed
+    spacing: Indices  # (D,) a place in the model's spacings
+
+    @property
+    def whole_kwh(self) -> Array:
+        """As if the rest of each day had been like its observed part."""
+        return self.kwh / np.where(self.coverage > 0, self.coverage, 1)
+
+
+def on_levels(values: Array, levels: Array) -> Array:
+    """Weights (..., K) on the two rising `levels` around each value, whose mean is that value."""
+    place = np.interp(values, levels, np.arange(len(levels)))
+    return np.maximum(1 - np.abs(place[..., None] - np.arange(len(levels))), 0)
+
+
+def class_prior(appliance: Calibration, population_kwh: float, owned: float) -> Array:
+    """q(h), (H,): among owners, the home's mean day is log-normal about the pooled mean."""
+    mean = max(population_kwh, 1e-6) ** (1 - ALPHA) * appliance.typical_kwh**ALPHA
+    centres = np.log(np.maximum.accumulate(appliance.usage[1:] @ appliance.levels) / mean)
+    edges = (centres[1:] + centres[:-1]) / 2 / appliance.spread + appliance.spread / 2
+    return np.append(1 - owned, owned * np.diff(ndtr(edges), prepend=0, append=1))
+
+
+def likelihoods(appliance: Calibration, days: Days) -> Array:
+    """p(x_d | E) at each level, (D, K); flat for a day with no reading."""
+    estimated = on_levels(days.whole_kwh, appliance.levels)
+    found = np.ones_like(estimated)
+    for spacing in np.unique(days.spacing):
+        chosen = (days.spacing == spacing) & (days.coverage > 0)
+        found[chosen] = estimated[chosen] @ appliance.likelihood[spacing].T
+    return found
+
+
+def day_weights(coverage: Array, redundancy: Array) -> Array:
+    """w, (D,)."""
+    return coverage / (1 + redundancy * max(coverage.sum() - 1, 0))
+
+
+def class_posterior(appliance: Calibration, days: Days, prior: Array, pooled: bool = True) -> Array:
+    """P(h | all days), (H,); or if not `pooled`, P(h | that day alone) for each, (D, H)."""
+    logs = np.log(likelihoods(appliance, days) @ appliance.usage.T)
+    if pooled:
+        logs = day_weights(days.coverage, appliance.redundancy[days.spacing]) @ logs
+    else:
+        logs *= np.minimum(days.coverage, 1)[:, None]
+    with np.errstate(divide="ignore"):
+        return softmax(logs + np.log(prior), axis=-1)
+
+
+def day_posterior(appliance: Calibration, days: Days, classes: Array) -> Array:
+    """The mean, low and high (3, D) of a whole day's kWh, given the classes' probabilities (H,) or (D, H)."""
+    likelihood, levels = likelihoods(appliance, days), appliance.levels
+    weights = likelihood * ((classes / (likelihood @ appliance.usage.T)) @ appliance.usage)
+    summary = np.array([weights @ levels, *(_quantile(weights, levels, tail) for tail in TAILS)])
+    return summary * np.maximum(days.whole_kwh / appliance.most_kwh, 1)
+
+
+def _quantile(weights: Array, levels: Array, share: float) -> Array:
+    """Level 0 is exactly nothing; each other level's weight is spread to halfway to its neighbours."""
+    edges = np.concatenate([[0, 0], (levels[1:-1] + levels[2:]) / 2, levels[-1:]])
+    below, rows = np.cumsum(weights, axis=1), np.arange(len(weights))
+    level = (below >= share).argmax(axis=1)
+    return edges[level + 1] - (below[rows, level] - share) / weights[rows, level] * np.diff(edges)[level]

@@ -1,0 +1,98 @@
+"""Between the model for coarse readings and its JSON document, which docs/model-file.md describes."""
+
+from typing import Any
+
+import numpy as np
+
+from nilmtk_lbm import limits
+from nilmtk_lbm.errors import ModelFileError, ParameterError
+from nilmtk_lbm.evidence.coarse.model import Calibration, CoarseModel, Reader
+from nilmtk_lbm.evidence.coarse.reading import INPUTS
+from nilmtk_lbm.storage import fields
+from nilmtk_lbm.storage.network_schema import network_reading, network_to
+from nilmtk_lbm.support import names
+from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.checks import number
+
+_FINEST_SPACING, _MOST_LEVELS = 60, 100
+_NUMBERS = {"owned": (0, 1), "typical_kwh": (1e-3, 1e3), "spread": (1e-2, 10), "most_kwh": (1e-3, 1e4)}
+_TABLES = ("usage", "likelihood", "redundancy", "correlation")
+
+
+def coarse_to(model: CoarseModel) -> dict[str, Any]:
+    return {
+        "spacings_seconds": list(model.spacings),
+        "appliances": [
+            {key: getattr(appliance, key) for key in ("name", *_NUMBERS)}
+            | {key: getattr(appliance, key).tolist() for key in _TABLES}
+            for appliance in model.appliances
+        ],
+        "readers": [
+            {"spacings_seconds": list(reader.spacings), "network": network_to(reader.network)}
+            for reader in model.readers
+        ],
+    }
+
+
+def coarse_from(document: Any) -> CoarseModel:
+    fields.record(document, "the coarse model", ["spacings_seconds", "appliances", "readers"])
+    listed = fields.items(document["appliances"], "the coarse model's appliances", 1, limits.MAX_APPLIANCES)
+    readers = fields.items(document["readers"], "the coarse model's readers", 1, limits.MAX_NETWORKS)
+    try:
+        spacings = _spacings(document["spacings_seconds"])
+        appliances = tuple(_calibration(item, len(spacings)) for item in listed)
+        model = CoarseModel(appliances, tuple(_reader(item, len(listed)) for item in readers), spacings)
+    except ParameterError as error:
+        raise ModelFileError(str(error)) from None
+    read = sorted(spacing for reader in model.readers for spacing in reader.spacings)
+    if read != list(spacings[-len(read) :]):
+        raise ModelFileError("the coarse model's spacings_seconds must end with its readers', each once.")
+    if len(set(model.names)) < len(appliances):
+        raise ModelFileError("the coarse model names an appliance twice.")
+    return model
+
+
+def _spacings(value: Any) -> tuple[int, ...]:
+    where = "the coarse model's spacings_seconds"
+    spacings = tuple(map(int, fields.counts(value, where, limits.MAX_SAMPLE_PERIOD)))
+    number(where, spacings[0], _FINEST_SPACING, limits.MAX_SAMPLE_PERIOD)
+    return spacings
+
+
+def _reader(document: Any, appliances: int) -> Reader:
+    fields.record(document, "a reader of the coarse model", ["spacings_seconds", "network"])
+    network = network_reading(document["network"], INPUTS, "coarse readings. Restore the file")
+    if network.outputs != appliances:
+        raise ModelFileError("a reader of the coarse model must have one output for each appliance.")
+    return Reader(_spacings(document["spacings_seconds"]), network)
+
+
+def _calibration(document: Any, spacings: int) -> Calibration:
+    fields.record(document, "an appliance of the coarse model", ["name", *_NUMBERS, *_TABLES])
+    if not isinstance(name := names.checked(document["name"]), str):
+        raise ModelFileError("an appliance of the coarse model must be named by its type alone.")
+    where = {key: f"the coarse model's {key} for {name!r}" for key in document}
+    classes = fields.items(document["usage"], where["usage"], 3, _MOST_LEVELS)
+    levels = len(fields.items(classes[0], where["usage"], 3, _MOST_LEVELS))
+    usage = _rows(classes, where["usage"], len(classes), levels, 0)
+    if not usage[1:, 1:].any(axis=1).all():
+        raise ModelFileError(f"{where['usage']} must give some energy to every class but the first.")
+    tables = fields.items(document["likelihood"], where["likelihood"], spacings, spacings)
+    return Calibration(
+        name,
+        **{key: number(where[key], document[key], *ends) for key, ends in _NUMBERS.items()},
+        usage=usage,
+        likelihood=np.array([_rows(table, where["likelihood"], levels, levels, 1e-9) for table in tables]),
+        redundancy=fields.numbers(document["redundancy"], where["redundancy"], spacings, 0, 1),
+        correlation=fields.numbers(document["correlation"], where["correlation"], spacings, 0, 1),
+    )
+
+
+def _rows(value: Any, where: str, rows: int, columns: int, least: float) -> Array:
+    """Probabilities, exactly as they were saved."""
+    table = np.array(
+        [fields.numbers(row, where, columns, least, 1) for row in fields.items(value, where, rows, rows)]
+    )
+    if np.abs(table.sum(axis=1) - 1).max() > 0.01:
+        raise ModelFileError(f"each row of {where} must sum to 1.")
+    return table
