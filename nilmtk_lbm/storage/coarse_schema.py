@@ -16,7 +16,7 @@ from nilmtk_lbm.support.checks import number
 
 _FINEST_SPACING, _MOST_LEVELS = 60, 100
 _NUMBERS = {"owned": (0, 1), "typical_kwh": (1e-3, 1e3), "spread": (1e-2, 10), "most_kwh": (1e-3, 1e4)}
-_TABLES = ("usage", "likelihood", "redundancy", "correlation")
+_TABLES = ("usage", "likelihood", "looks", "scatter", "correlation")
 
 
 def coarse_to(model: CoarseModel) -> dict[str, Any]:
@@ -72,27 +72,30 @@ def _calibration(document: Any, spacings: int) -> Calibration:
     if not isinstance(name := names.checked(document["name"]), str):
         raise ModelFileError("an appliance of the coarse model must be named by its type alone.")
     where = {key: f"the coarse model's {key} for {name!r}" for key in document}
-    classes = fields.items(document["usage"], where["usage"], 3, _MOST_LEVELS)
-    levels = len(fields.items(classes[0], where["usage"], 3, _MOST_LEVELS))
-    usage = _rows(classes, where["usage"], len(classes), levels, 0)
+    usage = _table(document["usage"], where["usage"], (None, None), 0)
     if not usage[1:, 1:].any(axis=1).all():
         raise ModelFileError(f"{where['usage']} must give some energy to every class but the first.")
-    tables = fields.items(document["likelihood"], where["likelihood"], spacings, spacings)
+    classes, levels = usage.shape
+    looks = _table(document["looks"], where["looks"], (spacings, classes, None))
     return Calibration(
         name,
         **{key: number(where[key], document[key], *ends) for key, ends in _NUMBERS.items()},
         usage=usage,
-        likelihood=np.array([_rows(table, where["likelihood"], levels, levels, 1e-9) for table in tables]),
-        redundancy=fields.numbers(document["redundancy"], where["redundancy"], spacings, 0, 1),
+        likelihood=_table(document["likelihood"], where["likelihood"], (spacings, levels, levels)),
+        looks=looks,
+        scatter=_table(document["scatter"], where["scatter"], (spacings, looks.shape[2], levels)),
         correlation=fields.numbers(document["correlation"], where["correlation"], spacings, 0, 1),
     )
 
 
-def _rows(value: Any, where: str, rows: int, columns: int, least: float) -> Array:
-    """Probabilities, exactly as they were saved."""
-    table = np.array(
-        [fields.numbers(row, where, columns, least, 1) for row in fields.items(value, where, rows, rows)]
-    )
-    if np.abs(table.sum(axis=1) - 1).max() > 0.01:
-        raise ModelFileError(f"each row of {where} must sum to 1.")
-    return table
+def _table(value: Any, where: str, shape: tuple[int | None, ...], least: float = 1e-9) -> Array:
+    """Rows of probabilities, exactly as they were saved. A size of None is the document's to choose."""
+    size, *inner = shape
+    parts = fields.items(value, where, size or 3, size or _MOST_LEVELS)
+    if not inner:
+        row = fields.numbers(parts, where, len(parts), least, 1)
+        if abs(row.sum() - 1) > 0.01:
+            raise ModelFileError(f"each row of {where} must sum to 1.")
+        return row
+    first = _table(parts[0], where, tuple(inner), least)
+    return np.array([first, *(_table(part, where, first.shape, least) for part in parts[1:])])

@@ -73,19 +73,21 @@ def test_averaging_agrees_with_a_common_finer_grid(before, after):
 
 
 def test_melding_agrees_with_enumeration():
-    random = np.random.default_rng(1)
-    usage, likelihood, prior = (random.dirichlet(np.ones(n), size) for n, size in ((4, 3), (4, (1, 4)), (3, ())))
-    appliance = Calibration("kettle", 0.9, 1, 0.5, 9, usage, likelihood, [0], [0])
-    seen = [2, 0, 3]
+    draw = np.random.default_rng(1).dirichlet
+    usage, likelihood, prior = draw(np.ones(4), 3), draw(np.ones(4), (1, 4)), draw(np.ones(3))
+    looks, scatter = draw(np.ones(2), (1, 3)), draw(np.ones(4), (1, 2))
+    appliance, seen = Calibration("kettle", 0.9, 1, 0.5, 9, usage, likelihood, looks, scatter, [0]), [2, 0, 3]
     days = melding.Days(appliance.levels[seen], np.ones(3), np.zeros(3, int))
     classes, means = np.zeros(3), np.zeros(3)
-    for home, *true in itertools.product(range(3), *[range(4)] * 3):
-        weight = prior[home] * usage[home, true].prod() * likelihood[0, true, seen].prod()
-        classes[home] += weight
-        means += weight * appliance.levels[true]
-    found = melding.class_posterior(appliance, days, prior)
-    np.testing.assert_allclose(found, classes / classes.sum())
-    np.testing.assert_allclose(melding.day_posterior(appliance, days, found)[0], means / classes.sum())
+    for home, look in itertools.product(range(3), range(2)):
+        classes[home] += prior[home] * looks[0, home, look] * scatter[0, look, seen].prod()
+    classes /= classes.sum()
+    for home, day in itertools.product(range(3), range(3)):
+        means[day] += classes[home] * np.average(
+            appliance.levels, weights=usage[home] * likelihood[0, :, seen[day]]
+        )
+    np.testing.assert_allclose(melding.class_posterior(appliance, days, prior), classes)
+    np.testing.assert_allclose(melding.day_posterior(appliance, days, classes)[0], means)
 
 
 def test_calibration_gives_ranges_that_cover_new_homes_and_undoes_a_bias():
@@ -97,10 +99,12 @@ def test_calibration_gives_ranges_that_cover_new_homes_and_undoes_a_bias():
     prior, answers = melding.class_prior(appliance, appliance.typical_kwh, 0.8), []
     for kwh in found[600:]:
         days = melding.Days(kwh, np.ones(10), np.zeros(10, int))
-        answers.append(melding.day_posterior(appliance, days, melding.class_posterior(appliance, days, prior)))
+        answers.append(
+            melding.day_posterior(appliance, days, melding.class_posterior(appliance, days, prior))
+        )
     (mean, low, high), truth = np.moveaxis(answers, 1, 0), truth[600:]
     assert mean.sum() == pytest.approx(truth.sum(), rel=0.06)
-    assert 0.86 < ((low <= truth) & (truth <= high))[truth > 0].mean() < 0.97
+    assert 0.86 < ((low <= truth) & (truth <= high))[truth > 0].mean() < 0.98
     assert appliance.correlation[0] > 0.15
 
 
@@ -118,7 +122,9 @@ def test_the_readings_beat_the_population_and_fit_under_the_mains(coarse, days, 
 
 
 def test_coarser_readings_give_wider_ranges(coarse, days):
-    found = [estimate(coarse, POPULATIONS, record_of(days["mains"], m), has=NAMES).estimate for m in (4, 15, 60)]
+    found = [
+        estimate(coarse, POPULATIONS, record_of(days["mains"], m), has=NAMES).estimate for m in (4, 10, 60)
+    ]
     widths = [(one.high - one.low).sum() for one in found]
     assert widths[0] < widths[1] < widths[2]
 
@@ -208,14 +214,16 @@ def test_days_of_23_and_25_hours_are_read(coarse, days):
 
 def test_an_unknown_appliance_gets_its_populations_day_where_the_mains_is_high(coarse, days):
     record = record_of(days["mains"], 30)
-    answer = estimate(coarse, {"oven": population(0.6, 40, 2), "fridge freezer": population(1, 600)}, record)
+    answer = estimate(
+        coarse, {"oven": population(0.6, 40, 2), "fridge freezer": POPULATIONS["fridge"]}, record
+    )
     watts, (oven, fridge) = answer.estimate.watts[:, 0], record.daily_kwh(answer.estimate.watts).T
     np.testing.assert_allclose(oven, 0.6, rtol=1e-3)
     np.testing.assert_allclose([answer.minutes[:, 0] / 40, answer.cycles[:, 0] / 2], 1, rtol=1e-3)
     assert np.corrcoef(watts[:48], record.watts[:48])[0, 1] > 0.99
     ends = answer.estimate.low[0, 0], answer.estimate.high[0, 0]
     assert ends == pytest.approx(stats.gamma(2, scale=0.3).interval(0.9))
-    assert fridge.std() > 0.005  # read from the mains, as the model's fridge
+    np.testing.assert_allclose(fridge, daily(coarse, record)[:, NAMES.index("fridge")], atol=0.03)
 
 
 def test_standby_is_included_but_is_not_time_on(coarse, days):

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import log_softmax
+from scipy.special import softmax
 
-from nilmtk_lbm.evidence.coarse import melding
 from nilmtk_lbm.evidence.coarse.households import HABITS, Homes
-from nilmtk_lbm.evidence.coarse.melding import Days, on_levels
+from nilmtk_lbm.evidence.coarse.melding import Days, class_posterior, day_posterior, on_levels
 from nilmtk_lbm.evidence.coarse.model import Calibration, CoarseModel, Reader, energy_levels
 from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, averaged, read_days
 from nilmtk_lbm.evidence.coarse.training import clock_hours
@@ -20,7 +19,8 @@ CLASS_REACH = 2.75  # the standard deviations of log use from the middle class t
 TABLE_DIGITS = 5
 BLUR = 0.6  # in levels, to smooth the counts
 STRAY = 0.01  # the share of days on which an estimate may be anything that estimates ever are
-REDUNDANCIES = np.geomspace(0.03, 1, 16)
+LOOKS, LOOK_ROUNDS = 12, 15
+STRAY_HOMES = 0.03  # the share that may look like any other home
 
 
 def estimated_kwh(readers: Sequence[Reader], homes: Homes) -> dict[int, Array]:
@@ -41,46 +41,41 @@ def estimated_kwh(readers: Sequence[Reader], homes: Homes) -> dict[int, Array]:
 
 
 def calibrated(readers: Sequence[Reader], homes: Homes, estimates: Mapping[int, Array]) -> CoarseModel:
-    """The model, given the kWh (N, D, L) that was estimated for these homes at each spacing."""
+    """The model, given the kWh (n, D, L) that was estimated at each spacing, for the first n of the homes."""
     spacings = tuple(sorted(estimates))
     truth = np.array([home.mean(axis=1, dtype=np.float32) for home in homes.truth], float) * 0.024
-    found = np.array([estimates[spacing] for spacing in spacings])
     appliances = []
-    for column, name in enumerate(HABITS):
+    for column, (name, habit) in enumerate(HABITS.items()):
         known = ~np.isnan(truth[:, 0, column])
-        appliances.append(
-            calibrate(name, HABITS[name].owned, truth[known, :, column], found[..., column][:, known])
-        )
+        found = [estimates[spacing][known[: len(estimates[spacing])], :, column] for spacing in spacings]
+        appliances.append(calibrate(name, habit.owned, truth[known, :, column], found))
     return CoarseModel(tuple(appliances), tuple(readers), spacings)
 
 
-def calibrate(name: str, owned: float, truth: Array, estimates: Array) -> Calibration:
-    """One appliance's tables, from N homes' true days (N, D) and their estimates (S, N, D), in kWh."""
+def calibrate(name: str, owned: float, truth: Array, estimates: Sequence[Array]) -> Calibration:
+    """One appliance's tables, from homes' true days (N, D) and each spacing's estimates (n, D), in kWh."""
     most, means = round(float(np.quantile(truth, 0.999)), 3), truth.mean(axis=1)
     levels, typical = energy_levels(most, LEVELS), float(means[means > 0].mean())
     spread = float(np.sqrt(np.log1p(means[means > 0].var() / typical**2)))
-    reach = np.linspace(-CLASS_REACH, CLASS_REACH, OWNER_CLASSES)
-    classes = on_levels(means, np.append(0, typical * np.exp(spread * reach - spread**2 / 2)))
-    classes[means > 0, 1] += classes[means > 0, 0]
-    classes[means > 0, 0] = 0
-    true = on_levels(truth, levels)
-    usage = _shares(classes.T @ true.sum(axis=1) + np.eye(1, LEVELS) * 1e-9)
-    tables = np.array([_likelihood(true, on_levels(found, levels)) for found in estimates])
-    blank = np.zeros(len(estimates))
+    centres = typical * np.exp(spread * np.linspace(-CLASS_REACH, CLASS_REACH, OWNER_CLASSES) - spread**2 / 2)
+    classes = np.column_stack([means == 0, on_levels(means, centres) * (means > 0)[:, None]])
+    true, estimated = on_levels(truth, levels), [on_levels(found, levels) for found in estimates]
+    looks, scatter = zip(*(_looks(classes[: len(days)], days) for days in estimated), strict=True)
     appliance = Calibration(
-        name, owned, round(typical, 3), round(spread, 3), most, usage, tables, blank, blank
+        name,
+        owned,
+        round(typical, 3),
+        round(spread, 3),
+        most,
+        usage=_shares(classes.T @ true.sum(axis=1) + on_levels(np.append(0, centres), levels)),
+        likelihood=np.array([_likelihood(true[: len(days)], days) for days in estimated]),
+        looks=np.array(looks),
+        scatter=np.array(scatter),
+        correlation=np.zeros(len(estimates)),
     )
-    prior = classes.mean(axis=0) + 1e-9
-    homes = [
-        [Days(kwh, np.ones(len(kwh)), np.full(len(kwh), s)) for kwh in found]
-        for s, found in enumerate(estimates)
-    ]
-    appliance = replace(
-        appliance, redundancy=np.round([_redundancy(appliance, h, classes, prior) for h in homes], 3)
-    )
-    return replace(
-        appliance, correlation=np.round([_correlation(appliance, h, truth, prior) for h in homes], 3)
-    )
+    prior = classes.mean(axis=0)
+    correlation = [_correlation(appliance, *each, truth, prior) for each in enumerate(estimates)]
+    return replace(appliance, correlation=np.round(correlation, 3))
 
 
 def _shares(counts: Array) -> Array:
@@ -91,31 +86,40 @@ def _likelihood(true: Array, estimated: Array) -> Array:
     """p(estimated level | true level), (K, K), from each day's weights (N, D, K) on both."""
     counts = true.reshape(-1, LEVELS).T @ estimated.reshape(-1, LEVELS)
     counts[1:] = ndimage.gaussian_filter(counts[1:], BLUR, mode="reflect")
-    anything = 0.9 * counts.sum(axis=0) / counts.sum() + 0.1 / LEVELS
-    return np.maximum(
-        _shares(counts + (STRAY * counts.sum(axis=1, keepdims=True) + 0.1) * anything), 10.0**-TABLE_DIGITS
-    )
+    return _with_strays(counts, STRAY)
 
 
-def _redundancy(appliance: Calibration, homes: list[Days], classes: Array, prior: Array) -> float:
-    """The one that gives the homes' true classes (N, H) the most probability."""
-    logs = np.array(
-        [np.log(melding.likelihoods(appliance, days) @ appliance.usage.T).sum(axis=0) for days in homes]
-    )
-
-    def fit(redundancy: float) -> float:
-        weight = melding.day_weights(homes[0].coverage, np.array(redundancy))[0]
-        return float((classes * log_softmax(weight * logs + np.log(prior), axis=1)).sum())
-
-    return max(REDUNDANCIES, key=fit)
+def _with_strays(counts: Array, share: float) -> Array:
+    """Each row as probabilities, none of them zero, with about this share spread as in all rows together."""
+    anything = 0.9 * counts.sum(axis=0) / counts.sum() + 0.1 / counts.shape[1]
+    mixed = counts + (share * counts.sum(axis=1, keepdims=True) + 0.1) * anything
+    return np.maximum(_shares(mixed), 10.0**-TABLE_DIGITS)
 
 
-def _correlation(appliance: Calibration, homes: list[Days], truth: Array, prior: Array) -> float:
+def _looks(classes: Array, estimated: Array) -> tuple[Array, Array]:
+    """p(look | class) and p(estimated level | look), from homes' classes (N, H) and days (N, D, K).
+
+    A mixture fitted by expectation-maximisation, from homes sorted by their mean estimate and its spread.
+    """
+    counts = estimated.sum(axis=1)
+    sizes = estimated @ np.arange(LEVELS)
+    members = np.zeros((len(counts), LOOKS))
+    for number, alike in enumerate(np.array_split(np.argsort((sizes**2).mean(axis=1)), LOOKS // 2)):
+        for half, homes in enumerate(np.array_split(alike[np.argsort(sizes[alike].std(axis=1))], 2)):
+            members[homes, 2 * number + half] = 1
+    for _ in range(LOOK_ROUNDS):
+        joint = classes.T @ members
+        joint[1:] = ndimage.gaussian_filter1d(joint[1:], BLUR, axis=0)
+        looks = _with_strays(joint, STRAY_HOMES)
+        scatter = _with_strays(ndimage.gaussian_filter1d(members.T @ counts, BLUR, axis=1), STRAY)
+        members = softmax(np.log(estimated @ scatter.T).sum(axis=1) + np.log(classes @ looks), axis=1)
+    return looks, scatter
+
+
+def _correlation(appliance: Calibration, spacing: int, found: Array, truth: Array, prior: Array) -> float:
     """The mean product of two different days' errors in one home, over the mean squared error."""
-    means = [
-        melding.day_posterior(appliance, days, melding.class_posterior(appliance, days, prior))[0]
-        for days in homes
-    ]
-    errors = means - truth
+    homes = (Days(kwh, np.ones(len(kwh)), np.full(len(kwh), spacing)) for kwh in found)
+    means = [day_posterior(appliance, days, class_posterior(appliance, days, prior))[0] for days in homes]
+    errors = means - truth[: len(found)]
     squares = (errors**2).sum()
     return float(np.clip(((errors.sum(axis=1) ** 2).sum() - squares) / (truth.shape[1] - 1) / squares, 0, 1))

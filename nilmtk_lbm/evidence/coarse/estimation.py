@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv
 
-from nilmtk_lbm.evidence.coarse.melding import TAILS, Days, class_posterior, class_prior, day_posterior
+from nilmtk_lbm.evidence.coarse.melding import (
+    TAILS,
+    Days,
+    class_posterior,
+    class_prior,
+    day_posterior,
+    lone_class_posteriors,
+)
 from nilmtk_lbm.evidence.coarse.model import Calibration, CoarseModel, spacing_for
 from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, read_record
 from nilmtk_lbm.lbm.chain import CYCLING_SHARE
@@ -119,9 +126,13 @@ def _prior(appliance: Calibration, population: Population, has: bool, lacks: boo
 def _melded(appliance: Calibration, days: Days, prior: Array, shape: Array, independent: bool) -> _Belief:
     home = prior if independent else class_posterior(appliance, days, prior)
     owned = 1 - float(home[0])
-    classes = class_posterior(appliance, days, prior, pooled=False) if independent else home
+    classes = lone_class_posteriors(appliance, days, prior) if independent else home
     kwh = day_posterior(appliance, days, classes) * (owned >= UNLIKELY)
-    usual = home @ appliance.usage @ appliance.levels * (owned >= UNLIKELY)
+    # A home has the appliance or has not, and the mean of the two is wrong in both. So the figure is drawn
+    # towards the likelier case, by squaring the odds; the range is the posterior's own.
+    lean = owned / (owned**2 + (1 - owned) ** 2) * (owned >= UNLIKELY)
+    kwh[0] *= lean
+    usual = lean * home @ appliance.usage @ appliance.levels
     return _Belief(kwh, shape, usual, owned, float(appliance.correlation[days.spacing].mean()))
 
 

@@ -1,12 +1,13 @@
 """Melding a home's estimated days with what the population says, for one appliance.
 
-With x a day's estimated kWh, E its true kWh and h the home's class, the synthetic homes give p(x | E) and
-p(E | h), in which their own prior on h has no part. The population gives q(h). Then
+With x a day's estimated kWh, E its true kWh and h the home's class, the synthetic homes give tables in which
+their own prior on h has no part. The population gives q(h). Then
 
-    P(h | all days) is proportional to q(h) prod_d p(x_d | h)^w_d, with p(x | h) = sum_E p(x | E) p(E | h)
-    P(E | all days) = sum_h P(h | all days) p(x | E) p(E | h) / p(x | h)
+    P(h | all days) is proportional to q(h) sum_m p(m | h) prod_d p(x_d | m)
+    P(E | all days) = sum_h P(h | all days) p(x | E) p(E | h) / sum_E p(x | E) p(E | h)
 
-The weights w are under 1, since what misleads the evidence on one day is there on the next.
+The latent m is how the home looks to the evidence. What misleads it on one day, such as an oven that is like
+a dish washer, is there on the next, so days are independent only given m, and no record makes h certain.
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from nilmtk_lbm.support.arrays import Array, Indices
 from nilmtk_lbm.support.record import COVERAGE
 
 ALPHA = 0.5  # the synthetic homes' weight beside the population's, in the logarithmic pool of their mean days
+MOST_DAYS = 14  # a longer record counts as this many, since no real home has exactly one of the looks
 TAILS = ((1 - COVERAGE) / 2, (1 + COVERAGE) / 2)
 
 
@@ -60,20 +62,23 @@ def likelihoods(appliance: Calibration, days: Days) -> Array:
     return found
 
 
-def day_weights(coverage: Array, redundancy: Array) -> Array:
-    """w, (D,)."""
-    return coverage / (1 + redundancy * max(coverage.sum() - 1, 0))
+def class_posterior(appliance: Calibration, days: Days, prior: Array) -> Array:
+    """P(h | all days), (H,). Where the spacing changes, each counts by its share of the days."""
+    estimated = on_levels(days.whole_kwh, appliance.levels)
+    total, weights = days.coverage.sum(), prior.copy()
+    for spacing in np.unique(days.spacing[days.coverage > 0]):
+        coverage = days.coverage * (days.spacing == spacing)
+        logs = (
+            coverage @ np.log(estimated @ appliance.scatter[spacing].T) / max(coverage.sum() / MOST_DAYS, 1)
+        )
+        weights *= (appliance.looks[spacing] @ softmax(logs)) ** (coverage.sum() / total)
+    return weights / weights.sum()
 
 
-def class_posterior(appliance: Calibration, days: Days, prior: Array, pooled: bool = True) -> Array:
-    """P(h | all days), (H,); or if not `pooled`, P(h | that day alone) for each, (D, H)."""
-    logs = np.log(likelihoods(appliance, days) @ appliance.usage.T)
-    if pooled:
-        logs = day_weights(days.coverage, appliance.redundancy[days.spacing]) @ logs
-    else:
-        logs *= np.minimum(days.coverage, 1)[:, None]
-    with np.errstate(divide="ignore"):
-        return softmax(logs + np.log(prior), axis=-1)
+def lone_class_posteriors(appliance: Calibration, days: Days, prior: Array) -> Array:
+    """P(h | that day alone) for each day, (D, H)."""
+    weights = prior * (likelihoods(appliance, days) @ appliance.usage.T)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def day_posterior(appliance: Calibration, days: Days, classes: Array) -> Array:

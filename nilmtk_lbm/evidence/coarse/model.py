@@ -23,7 +23,8 @@ class Calibration:
     """How one appliance's estimated days relate to its true ones, in synthetic homes.
 
     A day's kWh is held as weights on K `levels`. A home is in one of H classes: class 0 lacks the appliance,
-    and the rest use it ever more heavily. The S spacings are those of the `CoarseModel`.
+    and the rest use it ever more heavily. Its estimated days have one of M looks, such as
+    "mostly nothing, and now and then 1 kWh". The S spacings are those of the `CoarseModel`.
     """
 
     name: str
@@ -33,11 +34,12 @@ class Calibration:
     most_kwh: float  # the top level
     usage: Array  # (H, K) p(true level | class)
     likelihood: Array  # (S, K, K) p(estimated level | true level), as [spacing, true, estimated]
-    redundancy: Array  # (S,) r: a home's n days say as much of its class as n / (1 + r (n - 1)) separate ones
+    looks: Array  # (S, H, M) p(look | class)
+    scatter: Array  # (S, M, K) p(estimated level | look)
     correlation: Array  # (S,) between the errors of two days in one home
 
     def __post_init__(self) -> None:
-        freeze(self, "usage", "likelihood", "redundancy", "correlation")
+        freeze(self, "usage", "likelihood", "looks", "scatter", "correlation")
 
     @property
     def levels(self) -> Array:
