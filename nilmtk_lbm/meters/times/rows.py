@@ -156,7 +156,9 @@ def _timed_rows(wall: np.ndarray, times: _Times, remarks: Remarks) -> np.ndarray
     known, has_reading = wall != MISSING, np.concatenate(times.has_reading)
     good, lost = np.flatnonzero(known & has_reading), np.flatnonzero(~known & has_reading)
     if len(good) == 0 and len(lost) == 0:
-        raise NoReadingsError("The column of readings is empty. Export it again.")
+        raise NoReadingsError(
+            "The column of readings is empty. If another holds the mains, name it with --column."
+        )
     if len(lost):
         footer = min(int((lost > good[-1]).sum()), _FOOTER_ROWS) if len(good) else 0
         if len(good) == 0 or len(lost) - footer > max(2, TOLERATED_SHARE * len(good)):

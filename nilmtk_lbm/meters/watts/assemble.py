@@ -33,7 +33,7 @@ from nilmtk_lbm.meters.watts.power import (
     to_watts,
     with_registers_found,
 )
-from nilmtk_lbm.meters.watts.spacing import held_lengths, in_order, on_shared_clock, usual_step
+from nilmtk_lbm.meters.watts.spacing import gap_threshold, held_lengths, in_order, on_shared_clock, usual_step
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,9 @@ def build_meter(readings: Readings, source: str, remarks: Remarks) -> Meter:
     if len(observed) < 2:
         raise DataError("It has fewer than two usable readings.")
     seen, within = times[observed], slice(observed[0], observed[-1] + 1)
-    ends = seen + held_lengths(seen)
-    before = np.flatnonzero(ends[:-1] < seen[1:])
+    sparse = len(seen) < 0.6 * len(watts[within])  # then its empty rows are another sensor's, and no gaps
+    lengths = held_lengths(seen) if sparse else held_lengths(times)[observed]
+    ends, before = seen + lengths, np.flatnonzero(np.diff(seen) > gap_threshold(lengths[:-1]))
     note_assumptions(found.channels, found.powers, remarks)
     warn_of_oddities(seen, watts[observed], zone, remarks)
     if looks_on_change(channels[0], len(before)):

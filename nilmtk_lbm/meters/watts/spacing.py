@@ -7,7 +7,7 @@ import numpy as np
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.cells.shapes import TOLERATED_SHARE
-from nilmtk_lbm.meters.channel import DAY, HOUR, MINUTE, SECOND, Channel, shown
+from nilmtk_lbm.meters.channel import HOUR, MINUTE, SECOND, Channel, shown
 from nilmtk_lbm.meters.messages import Remarks, counted, quoted
 
 _GRID_STEPS = np.array([1, 2, 3, 5, 6, 10, 15, 20, 30, 60]) * SECOND
@@ -60,13 +60,16 @@ def usual_step(times: np.ndarray) -> int:
     return int(np.median(steps[:: len(steps) // 200_000 * 2 + 1]))
 
 
-def local_steps(times: np.ndarray) -> np.ndarray:
-    """How long each reading lasts: until the next, unless rows are missing there. The rate may change."""
+def local_steps(times: np.ndarray, trusted: float = 0) -> np.ndarray:
+    """How long each reading lasts: until the next, unless rows are missing there. The rate may change.
+
+    A spacing of up to `trusted` is taken as it is.
+    """
     steps, usual = np.diff(times), usual_step(times)
     least = min(
         usual, max(int(np.quantile(steps[:: len(steps) // 200_000 + 1], 0.01, method="lower")), MINUTE)
     )
-    odd = np.flatnonzero((steps > 1.5 * least) & ~_in_runs(steps))
+    odd = np.flatnonzero((steps > max(1.5 * least, trusted)) & ~_in_runs(steps))
     for part in np.array_split(odd, len(odd) // 100_000 + 1):
         near = np.abs(part[:, None] + np.arange(-7, 8))  # reflected at both ends
         near = np.clip(np.minimum(near, 2 * (len(steps) - 1) - near), 0, None)
@@ -91,8 +94,11 @@ def gap_threshold(steps: np.ndarray | int) -> np.ndarray:
 
 def held_lengths(times: np.ndarray) -> np.ndarray:
     """How long each reading holds: until the next, or for one step before a gap."""
-    steps, apart = local_steps(times), np.append(np.diff(times), DAY * 10**5)
-    return np.where(apart > gap_threshold(steps), steps, apart)
+    steps = local_steps(times, trusted=min(5 * usual_step(times), MINUTE))
+    late = np.flatnonzero((apart := np.diff(times)) > steps[:-1])
+    late = late[apart[late] <= gap_threshold(steps[late])]
+    steps[late] = apart[late]
+    return steps
 
 
 def on_shared_clock(channels: list[Channel]) -> list[Channel]:
