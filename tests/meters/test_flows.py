@@ -237,6 +237,27 @@ def test_one_of_several_meters_with_both_directions(sample):
     sample.check(sample.read(text, column="2"), net * 2)
 
 
+def test_export_left_out_of_a_long_table_is_named(sample):
+    drawn, returned = flows(sample.solar_home())
+    one = pd.DataFrame({"Import (W)": drawn, "Export (W)": returned})
+    text = pd.concat({"flat": one, "shop": one * 2}, names=["meter", "time"]).to_csv()
+    sample.check(sample.read(text, column="shop"), 2 * (drawn - returned))
+    meter = sample.read(text, column=["shop", "import"])
+    (advice,) = sample.advice(meter.warnings[0])
+    sample.check(sample.read(text, **advice), 2 * (drawn - returned))
+
+
+def test_a_column_of_modes_does_not_split_the_rows(sample):
+    net = sample.solar_home()
+    sample.check(
+        sample.read(wide({"Grid (W)": net, "Mode": np.where(by_day(net), "Feed-in first", "Backup")})), net
+    )
+
+
+def test_letters_alone_are_no_phases(sample):
+    assert list(read_home(sample.write(wide(dict.fromkeys("abc", sample.home()))))) == ["a", "b", "c"]
+
+
 def test_meter_that_was_replaced(sample):
     home = sample.home()
     text = pd.concat({"old": home[:100], "new": home[100:]}, names=["meter", "time"]).rename("W").to_csv()

@@ -135,6 +135,18 @@ def test_coarse_ticks_are_averaged(sample, tick, minutes, form):
     assert sample.warned(meter, f"counts {tick} Wh at a time, so it is averaged over {minutes} minutes")
 
 
+@pytest.mark.parametrize("freq", ["5s", "1min", "5min", "15min"])
+def test_coarse_registers_of_import_and_export(sample, freq):
+    net = sample.solar_home(days=1, freq=freq)
+    hours = pd.Timedelta(freq) / HOUR
+    counts = {
+        n: (6543 + (s * net).clip(0).cumsum() * hours / 1000).round(1) for n, s in (("in", 1), ("out", -1))
+    }
+    meter = sample.read(pd.DataFrame(counts).shift(freq=freq).to_csv(), unit="kWh")
+    sample.check(meter.watts[1:], net.resample("1h").mean()[1:], 200)
+    assert sample.warned(meter, "averaged over 60 minutes")
+
+
 @pytest.mark.parametrize(("freq", "decimals"), [("1min", 3), ("15min", 2), ("1h", 1)])
 def test_fine_enough_ticks_are_left_alone(sample, freq, decimals):
     home = sample.home(freq=freq)

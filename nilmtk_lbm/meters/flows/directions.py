@@ -62,7 +62,7 @@ def _export_by_another_name(
     drawn: list[Channel], spare: list[Channel], remarks: Remarks, by_user: bool
 ) -> list[Channel]:
     """Flows that peak while nothing is drawn. But "solar" beside "import" is the panels' whole yield."""
-    unnamed = [c for c in spare if not meaning(c.name).says("export", "import", "use")]
+    unnamed = [c for c in spare if not meaning(c.name).says("export", "import", "use", "tariff")]
     if not any(_idle_at_peaks(drawn, channel) > 0.5 for channel in unnamed):
         return []
     if by_user or (meaning(drawn[0].name).says("import") and meaning(unnamed[0].name).says("panels")):
@@ -77,7 +77,7 @@ def _export_by_another_name(
 
 def _tariffs_by_another_name(drawn: list[Channel], spare: list[Channel], remarks: Remarks) -> list[Channel]:
     """Imports that take turns with those that were chosen."""
-    alike = [c for c in spare if meaning(c.name).says("import", "use")]
+    alike = [c for c in spare if meaning(c.name).says("import", "use", "tariff")]
     alike = [c for c in alike if _idle_at_peaks(drawn, c) > 0.9 and _idle_at_peaks([c], drawn[0]) > 0.9]
     if alike:
         remarks.note(f"{listed(_names(alike))} takes turns with the mains, so it is added as a tariff.")

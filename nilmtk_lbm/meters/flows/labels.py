@@ -8,7 +8,7 @@ import pyarrow as pa
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.cells import units
 from nilmtk_lbm.meters.cells.units import plain
-from nilmtk_lbm.meters.flows.meaning import meaning
+from nilmtk_lbm.meters.flows.meaning import Meaning, meaning
 from nilmtk_lbm.meters.flows.names import find_names
 from nilmtk_lbm.meters.messages import printable, quoted
 from nilmtk_lbm.meters.times.columns import Roles
@@ -16,6 +16,7 @@ from nilmtk_lbm.meters.times.rows import Rows
 
 _MOST_SENSORS = 5000
 _ROWS_COMPARED = 200_000
+_SCRAMBLE = 0x2545F4914F6CDD1D  # an odd multiplier, which hashes times
 
 
 @dataclass(frozen=True)
@@ -86,36 +87,38 @@ def _telling(columns: dict[int, tuple[list[str], np.ndarray]], rows: Rows, roles
     if not columns:
         return []
     times = rows.wall[rows.timed]
-    some = (times * 0x2545F4914F6CDD1D >> 40) % (
-        len(times) // _ROWS_COMPARED + 1
-    ) == 0  # whole times, at random
+    some = (times * _SCRAMBLE >> 40) % (len(times) // _ROWS_COMPARED + 1) == 0  # all rows of some times
 
     def distinct(used: list[int]) -> int:
         return len(np.unique(_joined([times[some], *(columns[index][1][some] for index in used)])))
 
-    present = {
-        i: [labels[code] for code in np.flatnonzero(np.bincount(codes))]
-        for i, (labels, codes) in columns.items()
+    present = {i: [labels[code] for code in np.unique(codes)] for i, (labels, codes) in columns.items()}
+    varying = {
+        i: [meaning(label) for label in labels[:50]] for i, labels in present.items() if len(labels) > 1
     }
     named = [index for index in columns if roles.names_sensors(index) and any(present[index])]
-    used = [index for index in named if len(present[index]) > 1][:1]
-    directed = [index for index in columns if _sets_export_apart(present[index])]
-    if (
-        directed
-        and not set(directed) & set(used)
-        and (not used or distinct([*used, directed[0]]) > distinct(used))
-    ):
-        used.append(directed[0])
-    for index in columns:
-        tariffs = len({meaning(label).tariff for label in present[index][:20]} - {""}) > 1
-        if len(present[index]) > 1 and distinct([*used, index]) > (1.1 if tariffs else 1.4) * distinct(used):
+    used = [index for index in named if index in varying][:1]
+    for index in sorted(varying, key=lambda index: _gain_needed(varying[index])):
+        needed = _gain_needed(varying[index])
+        if distinct([*used, index]) > needed * distinct(used) or (
+            not used and _are_directions(varying[index])
+        ):
             used.append(index)
     return used or [index for index in columns if _give_units(present[index])][:1] or named[:1]
 
 
-def _sets_export_apart(labels: list[str]) -> bool:
-    said = [meaning(label) for label in labels[:50]]
-    return len({about.is_export or about.is_generation for about in said}) > 1
+def _gain_needed(labels: list[Meaning]) -> float:
+    """By what factor labels must add to the rows that can be told apart. A few rows may just be repeats."""
+    if len({said.is_export or said.is_generation for said in labels}) > 1:
+        return 1.0
+    return 1.1 if len({said.tariff for said in labels} - {""}) > 1 else 1.4
+
+
+def _are_directions(labels: list[Meaning]) -> bool:
+    """Whether each label is of import or of export. Rows of the two may then take turns."""
+    exports = [said.is_export or said.is_generation for said in labels]
+    imports = [said.says("import", "use", "tariff") and not said.is_export for said in labels]
+    return any(exports) and any(imports) and all(map(max, exports, imports))
 
 
 def _give_units(labels: list[str]) -> bool:

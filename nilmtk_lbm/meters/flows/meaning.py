@@ -94,6 +94,8 @@ def meaning(name: str) -> Meaning:
         found[kind] = f"{found.get(kind, '')} {match[0]}".strip()
         previous, end = kind, match.end()
     subject, letter = _WORDS.sub("", words).replace(" ", ""), found.get("letter", "")
+    if found.keys() == {"letter"}:
+        subject += letter
     return Meaning(
         kinds=frozenset(found),
         subject=subject and subject + letter,  # "Flat A" is no phase, but "Power A" is

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -57,25 +58,28 @@ class _Converted:
         pairs = [(part, c) for part, c in zip(self.parts, self.channels, strict=True) if c.sign]
         return net_watts([part for part, _ in pairs], [channel for _, channel in pairs])
 
-    def mains(self, remarks: Remarks) -> np.ndarray:
-        """The net, checked."""
+    def checked(self, net: np.ndarray, remarks: Remarks) -> np.ndarray:
         drawn = [channel for channel in self.channels if channel.sign > 0]
-        name, watts = " + ".join(channel.name for channel in drawn), self.net()
-        check_size(watts, name, drawn[0].unit, is_mains=True)
-        return without_spikes(watts, name, remarks)
+        name = " + ".join(channel.name for channel in drawn)
+        check_size(net, name, drawn[0].unit, is_mains=True)
+        return without_spikes(net, name, remarks)
+
+    def mains(self, zone: tzinfo, remarks: Remarks) -> tuple[np.ndarray, np.ndarray]:
+        """The times and the net watts of the mains, averaged if its resolution needs it."""
+        times, watts = self.times, self.net()
+        if tick := coarse_tick(watts, self.powers):
+            if self.channels[0].on_change:  # a grid as slow as its ticks would blur the hours
+                times, parts = on_one_index(self.powers, by_minute=True)
+                watts = replace(self, parts=parts).net()
+            times, watts = past_resolution(times, watts, tick, zone, remarks)
+        return times, self.checked(watts, remarks)
 
 
 def build_meter(readings: Readings, source: str, remarks: Remarks) -> Meter:
     channels, zone = _prepared(readings.channels, remarks), readings.zone
     with _advising_units(channels):
         found = _Converted.of(channels, remarks)
-        watts = found.mains(remarks)
-    times = found.times
-    if tick := coarse_tick(watts, found.powers):
-        if channels[0].on_change:  # a grid as slow as its ticks would blur the hours
-            times, parts = on_one_index(found.powers, by_minute=True)
-            watts = replace(found, times=times, parts=parts).mains(Remarks())
-        times, watts = past_resolution(times, watts, tick, zone, remarks)
+        times, watts = found.mains(zone, remarks)
     observed = np.flatnonzero(~np.isnan(watts))
     if len(observed) < 2:
         raise DataError("It has fewer than two usable readings.")
@@ -112,7 +116,7 @@ def build_home(readings: Readings, remarks: Remarks) -> pd.DataFrame:
     with _advising_units(channels):
         found = _Converted.of(channels, remarks)
         if any(channel.sign for channel in channels):
-            frame["mains"] = found.mains(remarks)
+            frame["mains"] = found.checked(found.net(), remarks)
         for channel, watts in zip(channels, found.parts, strict=True):
             if not channel.sign:
                 check_size(watts, channel.name, channel.unit, is_mains=False)
