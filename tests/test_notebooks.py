@@ -51,12 +51,14 @@ def test_a_nilmtk_notebook_runs_on_the_real_data(run, hdf5_folder, name):
     assert plots(outputs) == WITH_NILMTK[name]
 
 
+@pytest.mark.slow
 def test_the_meter_notebook_simulates_a_home_and_says_so(run):
     outputs = run("your_own_meter")
     assert plots(outputs) == 2
     assert "this home is simulated" in printed(outputs)
 
 
+@pytest.mark.slow
 def test_the_meter_notebook_reads_the_file_that_it_is_given(run, tmp_path):
     simulate_home(1, start="2023-02-03")["mains"].to_csv(tmp_path / "mine.csv")
     text = printed(run("your_own_meter", METER_FILE=tmp_path / "mine.csv"))

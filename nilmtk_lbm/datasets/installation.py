@@ -13,7 +13,8 @@ from typing import Any
 from nilmtk_lbm.errors import LBMError, warn
 
 UPSTREAM, FORK = "nilmtk", "nilmtk-s14pe"
-UPSTREAM_RECIPE = 'pip install git+https://github.com/nilmtk/nilmtk six "numpy<2"'
+_NUMPY_1 = '"numpy<2" "pyarrow<26"'  # later releases of pyarrow need NumPy 2, but do not declare it
+UPSTREAM_RECIPE = f"pip install git+https://github.com/nilmtk/nilmtk six {_NUMPY_1}"
 FORK_RECIPE = "pip install nilmtk-s14pe==0.4.0.dev2"
 
 _PACKAGES = {"sklearn": "scikit-learn", "yaml": "pyyaml", "IPython": "ipython"}  # where the names differ
@@ -38,7 +39,7 @@ def import_nilmtk(module: str = "nilmtk") -> Any:
 def version_advice(error: BaseException) -> str | None:
     """The remedy, if the error is one that upstream NILMTK has with a newer NumPy or pandas."""
     if isinstance(error, AttributeError) and "removed in the NumPy 2" in str(error):
-        return 'This NILMTK needs NumPy 1. Run: pip install "numpy<2"'
+        return f"This NILMTK needs NumPy 1. Run: pip install {_NUMPY_1} scipy cvxpy"
     if isinstance(error, ValueError) and "Invalid frequency" in str(error):
         return 'This NILMTK needs pandas 2. Run: pip install "pandas<3"'
     return None

@@ -16,9 +16,9 @@ def no_pauses(monkeypatch):
 @pytest.mark.slow
 def test_a_home_whose_read_never_returns_is_listed(command, scheduler, model_folder, model, tmp_path, out):
     meters = write_meters(tmp_path / "meters", ["a", "stalled", "z"])
-    flags = ["--scheduler", scheduler, "--model", model_folder, "--home-timeout", 8]
+    flags = ["--scheduler", scheduler, "--model", model_folder, "--home-timeout", 5]
     ended = command("fleet", faulty.url(meters), "--out", out, *flags)
-    assert ended.exit_code == 1 and "stalled.csv: It was not done in 8 seconds" in ended.stderr
+    assert ended.exit_code == 1 and "stalled.csv: It was not done in 5 seconds" in ended.stderr
     assert_output_is(out, meters, "az", model)
 
 

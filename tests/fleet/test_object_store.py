@@ -18,6 +18,8 @@ from nilmtk_lbm import LBMError, LBMWarning, Model, read_meter
 from nilmtk_lbm.fleet import lock
 from nilmtk_lbm.fleet.folder import Folder
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def options(aws_environment):

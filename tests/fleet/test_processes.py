@@ -58,10 +58,10 @@ def test_no_home_stalls_or_kills_a_worker_of_the_users_cluster(run, users, model
     def count_tasks(done, total):
         known.append(users.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
 
-    report = run(faulty.url(meters), out, scheduler=users, home_timeout=20, progress=count_tasks)
+    report = run(faulty.url(meters), out, scheduler=users, home_timeout=10, progress=count_tasks)
     causes = dict(zip(report.failures.home, report.failures.cause, strict=True))
     assert "died" in causes["fatal"] and "not enough memory" in causes["greedy"]
-    assert "not done in 20 seconds" in causes["stalled"]
+    assert "not done in 10 seconds" in causes["stalled"]
     assert_output_is(out, meters, "az", model)
     assert workers_started(users) == before
     assert 0 < max(known) <= 3, "a few tasks for each thread, not one for every home"

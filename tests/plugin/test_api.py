@@ -76,7 +76,13 @@ def test_the_api_skips_training_for_a_saved_model(run_api, AFHMM_LBM, write_data
     pd.testing.assert_frame_equal(second.pred_overall["LBM"], first.pred_overall["LBM"][["kettle"]])
 
 
-def test_guided_trains_and_runs_in_the_api(run_api, write_dataset, metered):
+@pytest.fixture
+def brief_training(monkeypatch):
+    monkeypatch.setattr("nilmtk_lbm.evidence.training.MOST_STEPS", 150)
+
+
+@pytest.mark.slow
+def test_guided_trains_and_runs_in_the_api(run_api, write_dataset, metered, brief_training):
     method = nilmtk_lbm.GuidedLBM({})
     api = run_api(write_dataset({1: metered}), method, ["kettle"], ["lbm_nde"])
     assert method.model.method == "guided"

@@ -189,7 +189,7 @@ def test_a_model_trained_on_meters_is_plain_versioned_data_and_holds_no_meter(
     method.save_model(tmp_path / "model")
     assert [path.name for path in (tmp_path / "model").iterdir()] == ["model.json"]
     assert any("version" in key for key in json.loads((tmp_path / "model" / "model.json").read_text()))
-    pickled = pickle.dumps(method)
+    pickled = pickle.dumps(method, 5)  # arrays stay read-only, so no kernel is compiled again
     assert b"ElecMeter" not in pickled
     pd.testing.assert_frame_equal(
         pickle.loads(pickled).disaggregate_chunk(day), method.disaggregate_chunk(day)

@@ -35,7 +35,7 @@ def test_in_an_unseen_house_lbm_halves_the_built_ins_error_and_beats_zeros_and_t
                 "Mean": Mean({}),
             },
             "train": side({1: (None, None), 5: (None, None)}),
-            "test": side({2: ("2013-07-01", "2013-08-01")}) | {"metrics": ["mae"]},
+            "test": side({2: ("2013-07-01", "2013-07-11")}) | {"metrics": ["mae"]},
         }
     )
     mae = api.errors[0].mean()

@@ -67,6 +67,7 @@ def test_nothing_licensed_or_heavy_is_required_and_nilmtk_is_only_an_extra():
     assert FORK_RECIPE.endswith(setup["options.extras_require"]["nilmtk"].strip())
 
 
+@pytest.mark.slow
 def test_without_nilmtk_or_posix_calls_the_model_runs_and_the_classes_say_how_to_install():
     script = """
 import os, sys
