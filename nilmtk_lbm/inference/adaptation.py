@@ -17,7 +17,7 @@ from nilmtk_lbm.support.threads import Mapper
 
 MOST_DAYS = 28
 # The networks read large powers from the mains for themselves. That leaves the fridge, which needs few days.
-GUIDED_SHARE, FEWEST_GUIDED_DAYS, MOST_GUIDED_DAYS = 0.15, 3, 12
+GUIDED_SHARE, FEWEST_GUIDED_DAYS, MOST_GUIDED_DAYS = 0.1, 3, 12
 
 
 def adapted(

@@ -1,6 +1,7 @@
 """Appliances compete for the mains' edges: one jump is seldom two appliances switching at once."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,10 +27,5 @@ def shared_out(
         odds = contested * switches / np.maximum(1 - switches, 1 / MOST_ODDS) / shares
         claims = np.minimum(np.sqrt((1 + odds) * (1 + claims)) - 1, MOST_ODDS)
         shares = 1 / (1 + contested * np.maximum(claims.sum(axis=0) - claims, 0))
-        left = [_with_share(*pair) for pair in zip(likelihoods, shares, strict=True)]
+        left = [replace(own, shares=share) for own, share in zip(likelihoods, shares, strict=True)]
     return left
-
-
-def _with_share(likelihood: Likelihood, share: Array) -> Likelihood:
-    staying = np.eye(likelihood.states.shape[1], dtype=bool)
-    return Likelihood(likelihood.states, likelihood.moves * np.where(staying, 1, share[:, None, None]))

@@ -14,7 +14,7 @@ from nilmtk_lbm.posterior import paths
 from nilmtk_lbm.posterior.prior import MeldedPrior
 from nilmtk_lbm.support.arrays import Array, Mask
 
-DRAWS = 96
+DRAWS = 64
 WORTH_DRAWING = 1e-5  # the least probability of a count at which days are drawn
 
 
@@ -24,19 +24,20 @@ class Likelihood:
 
     states: Array  # (T, K)
     moves: Array  # (T, K, K)
+    shares: Array | None = None  # (T,) a further factor on every change of state, set by competition
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
     states: Array  # (T, K) the probability of each state
     counts: Array  # (C,) of each number of cycles; the last is that many or more
-    draws: paths.Paths  # (T, N) whole days
+    draws: paths.Paths  # (N, T) whole days
     weights: Array  # (N,) the draws' shares of the posterior
     visits: Array  # (N, K) the steps that each spends in each state
 
     def variance(self, rewards: Array, counted: Mask) -> float:
         """Between the draws, of the sum of each state's `rewards` (K,) over the `counted` steps (T,)."""
-        totals = self.visits @ rewards - rewards[self.draws[~counted]].sum(axis=0)
+        totals = self.visits @ rewards - rewards[self.draws[:, ~counted]].sum(axis=1)
         return float(self.weights @ (totals - self.weights @ totals) ** 2)
 
 
@@ -54,7 +55,7 @@ def melded_posterior(
     chances = np.bincount(counts, weights, len(each)).astype(float)
     # The sums are exact but for g's effect within each count, so only that is taken from the draws.
     states, _ = paths.backward(ahead, sums, moves, _ending(ahead, chances))
-    states += paths.occupancy(drawn, weights - chances[counts] / each[counts], prior.chain.size)
+    states += paths.occupancy(drawn, weights - chances[counts] / each[counts], prior.chain.size).T
     states = np.maximum(states, 0)
     return Posterior(states / (states @ np.ones(states.shape[1]))[:, None], chances, drawn, weights, visits)
 
@@ -68,7 +69,9 @@ def switch_probabilities(prior: MeldedPrior, likelihood: Likelihood) -> Array:
 def _filtered(prior: MeldedPrior, likelihood: Likelihood) -> tuple[Array, Array, Array, Array]:
     """The forward pass's weights, sums and moves, and each count's probability without g."""
     chain, factor = prior.chain, prior.log_count_factor
-    moves = likelihood.moves * chain.transitions * likelihood.states[:, None]
+    shares = np.ones(len(likelihood.states)) if likelihood.shares is None else likelihood.shares
+    states = np.ascontiguousarray(likelihood.states)
+    moves = paths.weighted_moves(chain.transitions, states, likelihood.moves, shares)
     ahead, sums = paths.forward(chain.start * likelihood.states[0], moves, len(factor))
     with np.errstate(divide="ignore"):
         return ahead, sums, moves, _shares(np.log(ahead[-1].sum(axis=0)) + factor)

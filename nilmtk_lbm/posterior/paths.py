@@ -10,9 +10,22 @@ from numpy.typing import NDArray
 from nilmtk_lbm.support.arrays import Array, Indices
 from nilmtk_lbm.support.jit import kernel
 
-Paths = NDArray[np.uint8]  # (T, N) the state of each of N paths at each step
+Paths = NDArray[np.uint8]  # (N, T) the state of each of N paths at each step
 
 NEGLIGIBLE = 1e-150  # smaller weights are dropped, since arithmetic on denormal numbers is slow
+
+
+@kernel
+def weighted_moves(transitions: Array, states: Array, moves: Array, shares: Array) -> Array:
+    """transitions[j, k] states[t, k] moves[t, j, k], times shares[t] for a change of state: (T, K, K)."""
+    found = np.zeros(moves.shape)
+    for t in range(len(moves)):
+        for j in range(len(transitions)):
+            for k in range(len(transitions)):
+                found[t, j, k] = (
+                    transitions[j, k] * states[t, k] * moves[t, j, k] * (1 if j == k else shares[t])
+                )
+    return found
 
 
 @kernel(fastmath=True)
@@ -89,25 +102,27 @@ def draw(
     One random number decides how long a path stays in a state, so most steps need none.
     """
     steps, size = ahead.shape[:2]
-    paths, visits = np.zeros((steps, len(counts)), np.uint8), np.zeros((len(counts), size))
-    count, luck, odds = counts.copy(), np.zeros(len(counts)), np.zeros(size + 1)
+    paths, visits = np.zeros((len(counts), steps), np.uint8), np.zeros((len(counts), size))
+    odds = np.zeros(size + 1)
     for n in range(len(counts)):
+        t, count, odds[size] = steps - 1, counts[n], 0.0
         for k in range(size):
-            odds[k] = ahead[steps - 1, k, count[n]]
-        paths[steps - 1, n], luck[n] = _choose(odds, random.random()), random.random()
-    for t in range(steps - 1, 0, -1):
-        for n in range(len(counts)):
-            k, c = int(paths[t, n]), count[n]
-            visits[n, k] += 1
-            paths[t - 1, n] = k
-            luck[n] *= ahead[t, k, c] * sums[t - 1] / (ahead[t - 1, k, c] * moves[t, k, k])
-            if luck[n] >= 1:
-                _ways_in(ahead[t - 1], moves[t], k, c, odds)
-                chosen, luck[n] = _choose(odds, random.random()), random.random()
-                if chosen >= 0:
-                    paths[t - 1, n], count[n] = chosen % size, c - chosen // size
-    for n in range(len(counts)):
-        visits[n, paths[0, n]] += 1
+            odds[k] = ahead[t, k, count]
+        state = _choose(odds, random.random())
+        while t >= 0:
+            last, luck, weights = t, random.random(), ahead[:, state, count]
+            while t > 0:
+                paths[n, t] = state
+                luck *= weights[t] * sums[t - 1] / (weights[t - 1] * moves[t, state, state])
+                if not luck < 1:
+                    break
+                t -= 1
+            paths[n, t] = state
+            visits[n, state] += last - t + 1
+            _ways_in(ahead[t - 1], moves[t], state, count, odds)
+            t, chosen = t - 1, _choose(odds, random.random())
+            if chosen >= 0:
+                state, count = chosen % size, count - chosen // size
     return paths, visits
 
 
@@ -138,10 +153,10 @@ def _choose(odds: Array, uniform: float) -> int:
 
 @kernel
 def occupancy(paths: Paths, weights: Array, size: int) -> Array:
-    """The summed `weights` (N,) of the paths that are in each state at each step: (T, K)."""
-    found = np.zeros((len(paths), size))
+    """The summed `weights` (N,) of the paths that are in each state at each step: (K, T)."""
+    found = np.zeros((size, paths.shape[1]))
     for n in range(len(weights)):
-        if weights[n] != 0:
-            for t in range(len(paths)):
-                found[t, paths[t, n]] += weights[n]
+        for k in range(size):
+            for t in range(paths.shape[1]):
+                found[k, t] += weights[n] * (paths[n, t] == k)
     return found

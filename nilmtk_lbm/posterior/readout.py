@@ -46,8 +46,9 @@ def measured(mains: Array, running: Mask, usual: Array, spread: Array) -> Array:
     """Each run's power (T,) as the mains shows it, kept near the states' `usual` power; NaN elsewhere."""
     height = heights(mains, running)
     watts = np.where(height > usual + ANOTHER_LOAD * spread, usual, np.minimum(height, usual + spread))
-    inside = running & np.append(False, running[:-1]) & np.append(running[1:], False)
-    return np.maximum(watts, np.where(inside, np.maximum(usual - spread, 0), 0))
+    least, inside = np.zeros(len(mains)), running[:-2] & running[2:]
+    least[1:-1] = inside * np.maximum(usual - spread, 0)[1:-1]
+    return np.maximum(watts, least)
 
 
 def heights(mains: Array, running: Mask) -> Array:

@@ -95,7 +95,7 @@ def test_marginals_counts_and_draws_match_enumeration(method, pooling):
     found = posterior(likelihood, method, pooling)
     np.testing.assert_allclose(found.states, marginals(weights), atol=0.005)
     np.testing.assert_allclose(found.counts, by_count(weights), atol=0.005)
-    drawn = np.bincount(3 ** np.arange(STEPS)[::-1] @ found.draws, found.weights, len(PATHS))
+    drawn = np.bincount(found.draws @ 3 ** np.arange(STEPS)[::-1], found.weights, len(PATHS))
     np.testing.assert_allclose(drawn, weights, atol=0.003)
     assert np.abs(drawn - weights).sum() / 2 < 0.04
     seen = np.arange(STEPS) % 3 > 0
