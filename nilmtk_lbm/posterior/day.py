@@ -63,7 +63,7 @@ class Melder:
         ]
         seed = zlib.crc32(np.nan_to_num(mains, nan=-1).round().astype("<i8").tobytes())
         beliefs, contested = [], np.outer([not habits.blurred for habits in self.habits], edges.known)
-        for i, shared in enumerate(shared_out(priors, alone, contested, common.passes)):
+        for i, shared in enumerate(shared_out(self.chains, alone, contested, common.passes)):
             posterior = melded_posterior(priors[i], shared, np.random.default_rng(seed))
             variance = posterior.variance(priors[i].rewards[0], ~np.isnan(mains))
             beliefs.append(Belief(*self._read_out(i, posterior, mains, edges, readings[i]), variance))

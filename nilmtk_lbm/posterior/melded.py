@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.posterior import paths
 from nilmtk_lbm.posterior.prior import MeldedPrior
 from nilmtk_lbm.support.arrays import Array, Mask
@@ -44,7 +45,9 @@ class Posterior:
 def melded_posterior(
     prior: MeldedPrior, likelihood: Likelihood, random: np.random.Generator, draws: int = DRAWS
 ) -> Posterior:
-    ahead, sums, moves, chances = _filtered(prior, likelihood)
+    ahead, sums, moves = _filtered(prior.chain, likelihood, len(prior.log_count_factor))
+    with np.errstate(divide="ignore"):
+        chances = _shares(np.log(ahead[-1].sum(axis=0)) + prior.log_count_factor)
     # Unlikely counts get more than their share of draws, since g may yet favour them.
     shares = np.sqrt(chances) * (chances > WORTH_DRAWING)
     each = np.ceil(draws * shares / shares.sum()).astype(np.int64)
@@ -60,21 +63,18 @@ def melded_posterior(
     return Posterior(states / (states @ np.ones(states.shape[1]))[:, None], chances, drawn, weights, visits)
 
 
-def switch_probabilities(prior: MeldedPrior, likelihood: Likelihood) -> Array:
-    """Of a change of state into each step (T,), without g."""
-    ahead, sums, moves, chances = _filtered(prior, likelihood)
-    return paths.backward(ahead, sums, moves, _ending(ahead, chances))[1]
+def switch_probabilities(chain: Chain, likelihood: Likelihood) -> Array:
+    """Of a change of state into each step (T,), under the plain chain."""
+    ahead, sums, moves = _filtered(chain, likelihood, 1)
+    return paths.backward(ahead, sums, moves, ahead[-1] / sums[-1])[1]
 
 
-def _filtered(prior: MeldedPrior, likelihood: Likelihood) -> tuple[Array, Array, Array, Array]:
-    """The forward pass's weights, sums and moves, and each count's probability without g."""
-    chain, factor = prior.chain, prior.log_count_factor
+def _filtered(chain: Chain, likelihood: Likelihood, counts: int) -> tuple[Array, Array, Array]:
+    """The forward pass's weights and sums, and the moves that it was given."""
     shares = np.ones(len(likelihood.states)) if likelihood.shares is None else likelihood.shares
     states = np.ascontiguousarray(likelihood.states)
     moves = paths.weighted_moves(chain.transitions, states, likelihood.moves, shares)
-    ahead, sums = paths.forward(chain.start * likelihood.states[0], moves, len(factor))
-    with np.errstate(divide="ignore"):
-        return ahead, sums, moves, _shares(np.log(ahead[-1].sum(axis=0)) + factor)
+    return *paths.forward(chain.start * states[0], moves, counts), moves
 
 
 def _shares(logs: Array) -> Array:

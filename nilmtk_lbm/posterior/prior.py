@@ -13,6 +13,7 @@ that the melded prior's counts are the population's. Both densities of x are Gam
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
@@ -36,18 +37,24 @@ class Table:
     probability: Array  # (C,)
     mean: Array  # (2, C)
     variance: Array  # (2, C)
+    grain: Array  # (2, 1) the least that a step adds to each; densities are blurred by it, so that 0 has one
 
-    def log_density(self, totals: Array, counts: Indices, grain: Array) -> Array:
-        """Of `totals` (2, ...) given `counts`, blurred by one step's worth, `grain` (2, 1), so 0 has one."""
-        mean, variance = (self.mean + grain)[:, counts], (self.variance + grain**2 / 4)[:, counts]
+    @cached_property
+    def _gammas(self) -> Array:
+        """The shape less 1, the rate, and the log of the normalising factor: (3, 2, C)."""
+        mean, variance = self.mean + self.grain, self.variance + self.grain**2 / 4
         shape, rate = mean**2 / variance, mean / variance
-        value = (totals.T + grain.T).T
-        return shape * np.log(rate * value) - rate * value - gammaln(shape) - np.log(value)
+        return np.array([shape - 1, rate, shape * np.log(rate) - gammaln(shape)])
 
-    def log_marginal(self, totals: Array, grain: Array) -> Array:
+    def log_density(self, totals: Array, counts: Indices) -> Array:
+        """Of `totals` (2, N), given `counts` (N,)."""
+        (power, rate, constant), values = self._gammas[..., counts], totals + self.grain
+        return constant + power * np.log(values) - rate * values
+
+    def log_marginal(self, totals: Array) -> Array:
         """Of `totals` (2, N), whatever the count."""
-        every = np.arange(len(self.probability))[None]
-        return logsumexp(self.log_density(totals[..., None], every, grain), axis=2, b=self.probability)
+        (power, rate, constant), values = self._gammas[:, :, None], (totals + self.grain)[..., None]
+        return logsumexp(constant + power * np.log(values) - rate * values, axis=2, b=self.probability)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +82,12 @@ class MeldedPrior:
         draws: int = NORMALISING_DRAWS,
     ) -> "MeldedPrior":
         rewards = gains(chain.above_standby / 1000, step_hours)[[ENERGY, DURATION], 0]
-        surveyed = _surveyed(population.over(steps * step_hours), steps)
+        grain = rewards[:, 1:].min(axis=1, keepdims=True, initial=1e9).clip(1e-9)
+        surveyed = _surveyed(population.over(steps * step_hours), steps, grain)
         if method == "afhmm" or pooling == 0 or chain.size == 1:
             return cls(chain, "afhmm", 0.0, rewards, surveyed, surveyed, np.zeros(1), np.zeros(1))
         counts = np.arange(len(surveyed.probability))
-        induced = _induced(chain, rewards, steps, len(counts))
+        induced = _induced(chain, rewards, steps, len(counts), grain)
         none = factor = np.zeros(len(counts))
         if method == "lbm":
             factor = np.log(surveyed.probability / np.maximum(induced.probability, RAREST_COUNT))
@@ -92,18 +100,16 @@ class MeldedPrior:
 
     def log_size_factor(self, totals: Array, counts: Indices) -> Array:
         """The part of the factor (N,) that depends on paths' kWh and hours, `totals` (2, N)."""
-        people, grain = self.population, self.rewards[:, 1:].min(axis=1, keepdims=True, initial=1e9) + 1e-9
+        people = self.population
         if self.method == "afhmm":
             return np.zeros(len(counts))
         if self.method == "pr":
-            moments = zip(totals, people.mean, people.variance + grain**2 / 4, strict=True)
+            moments = zip(totals, people.mean, people.variance + people.grain**2 / 4, strict=True)
             return self.pooling * np.sum([_log_pull(x, people.probability, m, v) for x, m, v in moments], 0)
         if self.method == "bm":
-            ratio = people.log_marginal(totals, grain) - self.induced.log_marginal(totals, grain)
+            ratio = people.log_marginal(totals) - self.induced.log_marginal(totals)
         else:
-            ratio = people.log_density(totals, counts, grain) - self.induced.log_density(
-                totals, counts, grain
-            )
+            ratio = people.log_density(totals, counts) - self.induced.log_density(totals, counts)
         ratio = ratio.clip(-np.log(LARGEST_RATIO), np.log(LARGEST_RATIO))
         return self.pooling * ratio.mean(axis=0) - self.log_normaliser[counts]
 
@@ -125,7 +131,7 @@ def _log_pull(values: Array | Indices, probability: Array, means: Array | Indice
     return -((values - mean) ** 2) / (probability @ (variances + (means - mean) ** 2)) / 2
 
 
-def _surveyed(population: Population, steps: int) -> Table:
+def _surveyed(population: Population, steps: int, grain: Array) -> Table:
     """With a row for every count that the day has room for, and a last row for all greater ones."""
     listed = population.cycles
     counts = np.arange(min(listed[-1], steps // 2) + 2)
@@ -134,10 +140,10 @@ def _surveyed(population: Population, steps: int) -> Table:
         np.array([np.interp(counts, listed, row) for row in rows[:2]])
         for rows in (population.means, population.variances)
     )
-    return Table(np.maximum(probability, UNLISTED_COUNT), mean, variance)
+    return Table(np.maximum(probability, UNLISTED_COUNT), mean, variance, grain)
 
 
-def _induced(chain: Chain, rewards: Array, steps: int, counts: int) -> Table:
+def _induced(chain: Chain, rewards: Array, steps: int, counts: int, grain: Array) -> Table:
     """The moments given each count are the derivatives at 0 of log E[exp(s x); c], by central differences."""
 
     def log_weights(tilt: Array) -> Array:
@@ -150,4 +156,6 @@ def _induced(chain: Chain, rewards: Array, steps: int, counts: int) -> Table:
     up, down = (np.array([log_weights(tilt) for tilt in sign * nudge * rewards]) for sign in (1, -1))
     possible = level > np.log(1e-120)
     mean, variance = (up - down) / (2 * nudge), (up + down - 2 * level) / nudge**2
-    return Table(np.exp(level) * possible, np.maximum(mean, 0) * possible, np.maximum(variance, 0) * possible)
+    return Table(
+        np.exp(level) * possible, np.maximum(mean, 0) * possible, np.maximum(variance, 0) * possible, grain
+    )

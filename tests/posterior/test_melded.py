@@ -112,13 +112,18 @@ def test_with_alpha_1_it_is_exactly_the_plain_chain(method, pooling):
     np.testing.assert_allclose(found.states, marginals(weighed(likelihood)), atol=1e-12)
 
 
-def test_the_count_is_melded_exactly():
-    likelihood, prior = evidence(3), MeldedPrior.build(CHAIN, PEOPLE, STEPS, HOURS, "lbm", 1.0)
-    np.testing.assert_allclose(prior.induced.probability, by_count(OWN), atol=1e-12)
-    np.testing.assert_allclose(prior.induced.mean[0], by_count(OWN * TOTALS[0]) / by_count(OWN), rtol=1e-3)
-    weights = weighed(likelihood) * (np.append(PEOPLE.probability, UNLISTED_COUNT) / by_count(OWN))[COUNTS]
+def test_the_induced_density_is_the_chain_s_own():
+    induced, counts = MeldedPrior.build(CHAIN, PEOPLE, STEPS, HOURS, "lbm", 1.0).induced, by_count(OWN)
+    mean, square = (np.array([by_count(OWN * values**n) / counts for values in TOTALS]) for n in (1, 2))
+    np.testing.assert_allclose(induced.probability, counts, atol=1e-12)
+    np.testing.assert_allclose(induced.mean, mean, rtol=2e-3)
+    np.testing.assert_allclose(induced.variance, square - mean**2, rtol=2e-3)
+
+
+def test_switch_probabilities_match_enumeration():
+    weights = weighed(evidence(3))
     switches = weights @ (np.diff(PATHS, prepend=PATHS[:, :1]) != 0) / weights.sum()
-    np.testing.assert_allclose(switch_probabilities(prior, likelihood), switches, atol=1e-12)
+    np.testing.assert_allclose(switch_probabilities(CHAIN, evidence(3)), switches, atol=1e-12)
 
 
 def test_flat_evidence_returns_the_population_s_table():
@@ -143,13 +148,13 @@ def test_evidence_can_overrule_a_table_that_lacks_the_count():
 
 
 def test_an_edge_goes_to_the_appliance_that_it_suits_and_not_to_both():
-    prior, likelihoods = MeldedPrior.build(CHAIN, PEOPLE, STEPS, HOURS, "afhmm", 0.0), []
+    likelihoods = []
     for ratio in (3000, 30):
         moves = np.where(np.eye(3, dtype=bool), 1, np.full((STEPS, 3, 3), 0.01))
         moves[4, 0, 1] = ratio
         likelihoods.append(Likelihood(FLAT.states, moves))
-    shared = shared_out([prior, prior], likelihoods, np.tile(np.arange(STEPS) > 0, (2, 1)), passes=12)
-    alone, together = ([switch_probabilities(prior, x)[4] for x in pair] for pair in (likelihoods, shared))
+    shared = shared_out([CHAIN, CHAIN], likelihoods, np.tile(np.arange(STEPS) > 0, (2, 1)), passes=12)
+    alone, together = ([switch_probabilities(CHAIN, x)[4] for x in pair] for pair in (likelihoods, shared))
     odds = np.array(alone) / (1 - np.array(alone))
     assert min(alone) > 0.5
     # With one owner at most, the cases are that neither switches, or the first, or the second.
