@@ -22,8 +22,8 @@ from nilmtk_lbm import Model
 from nilmtk_lbm.inference.day import DayExplainer, within
 from nilmtk_lbm.inference.rounds import relax
 from nilmtk_lbm.posterior.constants import GUIDED, UNAIDED, Constants
-from nilmtk_lbm.posterior.day import Melder
-from nilmtk_lbm.posterior.ranges import kwh_range
+from nilmtk_lbm.posterior.day import Belief, Melder
+from nilmtk_lbm.posterior.ranges import Energies, kwh_range
 from nilmtk_lbm.solvers import get_backend
 from nilmtk_lbm.support.record import COVERAGE, total_range
 
@@ -50,7 +50,7 @@ LOSS = {
     "record": 0.4,
     "hour": 0.5,
 }  # the first two of runs, the rest of means
-RANGES = ["draw_error", "home_error", "missed", "missed_error"]
+RANGES = ["home_error", "cycling_error", "doubt_below", "doubt_above", "unseen"]
 SHARES = ["outliers", "part_step", "peak", "extent", "sure", "measured", "rarity", "read_share"]  # at most 1
 LEAST_GAIN = 0.001
 
@@ -87,21 +87,20 @@ def prepared(data: Path, model: Model, span: Span, most: int) -> list[Day]:
     return days
 
 
-def explained(days: list[Day], constants: Constants) -> dict[str, np.ndarray]:
-    """The watts of runs and of means (D, T, I), and the variance of each day's kWh (D, I)."""
+def believed(days: list[Day], constants: Constants) -> list[list[Belief]]:
     melder = replace(days[0].melder, guided=constants, unaided=constants)
-    found: dict[str, list] = {"runs": [], "mean": [], "variance": []}
-    for day in days:
-        beliefs = melder(day.mains, day.readings, day.moves)
-        found["variance"].append([belief.variance for belief in beliefs])
-        for decode in ("runs", "mean"):
-            found[decode].append(within(np.column_stack([getattr(b, decode) for b in beliefs]), day.mains))
-    return {key: np.array(values) for key, values in found.items()}
+    return [melder(day.mains, day.readings, day.moves) for day in days]
+
+
+def watts(days: list[Day], beliefs: list[list[Belief]], decode: str) -> np.ndarray:
+    """(D, T, I), with 0 for an appliance that has no meter."""
+    found = (np.column_stack([getattr(belief, decode) for belief in day]) for day in beliefs)
+    return np.array([within(x, day.mains) * ~np.isnan(day.truth) for x, day in zip(found, days, strict=True)])
 
 
 def figures(days: list[Day], constants: Constants) -> dict[str, float]:
-    found, truth = explained(days, constants), np.array([day.truth for day in days])
-    runs, mean, truth = (np.where(np.isnan(truth), 0, x) for x in (found["runs"], found["mean"], truth))
+    beliefs, truth = believed(days, constants), np.nan_to_num([day.truth for day in days])
+    runs, mean = watts(days, beliefs, "runs"), watts(days, beliefs, "mean")
     said, was = (x > [ON_WATTS[name] for name in NAMES] for x in (runs, truth))
     used = was.any(axis=(0, 1))
     miss, hours = (x.reshape(len(days), 24, -1, len(NAMES)).mean(axis=2) for x in (mean - truth, truth))
@@ -142,19 +141,15 @@ def energies(folds: list[list[Day]], constants: Constants) -> pd.DataFrame:
     """A row for each day of each metered appliance."""
     rows = []
     for fold, days in enumerate(folds):
-        found = explained(days, constants)
-        for day, mean, variance in zip(days, found["mean"], found["variance"], strict=True):
-            kwh, room = day.melder.energies(day.mains, mean)
-            cycling, true = [habits.cycling for habits in day.melder.habits], day.truth.mean(axis=0) * 0.024
-            rows += zip([fold] * len(NAMES), NAMES, cycling, true, kwh, variance, room, strict=True)
-    table = pd.DataFrame(
-        rows, columns=["fold", "name", "cycling", "true", "kwh", "variance", "room"]
-    ).dropna()
+        for day, beliefs in zip(days, believed(days, constants), strict=True):
+            known = {"fold": fold, "name": NAMES, "true": day.truth.mean(axis=0) * 24 / 1000}
+            rows.append(pd.DataFrame(known | day.melder.energies(day.mains, beliefs)._asdict()))
+    table = pd.concat(rows, ignore_index=True).dropna()
     return table.assign(weight=WEIGHTS[table["fold"]] / table.groupby("fold")["true"].transform("size"))
 
 
 def with_ranges(table: pd.DataFrame, constants: Constants) -> pd.DataFrame:
-    low, high = kwh_range(*table[["kwh", "variance", "room"]].to_numpy().T, constants)
+    low, high = kwh_range(Energies(*(table[key].to_numpy() for key in Energies._fields)), constants)
     return table.assign(low=low, high=high)
 
 
@@ -177,17 +172,17 @@ def fitted_ranges(table: pd.DataFrame, constants: Constants) -> Constants:
         covered, interval = range_figures(with_ranges(table, at(values)))
         return interval + 100 * (covered - COVERAGE) ** 2
 
-    corners = np.array([1, 0.25, 0.05, 0.15]) * (1 + np.eye(len(RANGES) + 1, len(RANGES)))
+    corners = np.array([0.1, 0.3, 1, 2, 0.1]) * (1 + np.eye(len(RANGES) + 1, len(RANGES)))
     return at(
         minimize(
-            loss, corners[-1], method="Nelder-Mead", options={"initial_simplex": corners, "maxfev": 120}
+            loss, corners[-1], method="Nelder-Mead", options={"initial_simplex": corners, "maxfev": 300}
         ).x
     )
 
 
 def with_correlations(table: pd.DataFrame, constants: Constants) -> Constants:
     """The mean product of two days' errors in one home, over their mean square."""
-    errors = table.assign(error=table["true"] - table["kwh"]).groupby(["cycling", "fold", "name"])["error"]
+    errors = table.assign(error=table["true"] - table["mean"]).groupby(["cycling", "fold", "name"])["error"]
     found = (
         errors.agg(lambda e: (e.sum() ** 2 / (e @ e) - 1) / (len(e) - 1)).groupby("cycling").mean().round(2)
     )
@@ -198,7 +193,7 @@ def totals_covered(table: pd.DataFrame, constants: Constants) -> float:
     covered = []
     for (_, _, cycling), days in table.groupby(["fold", "name", "cycling"]):
         correlation = constants.cycling_correlation if cycling else constants.correlation
-        low, high = total_range(*days[["kwh", "low", "high"]].to_numpy().T, correlation)
+        low, high = total_range(*days[["mean", "low", "high"]].to_numpy().T, correlation)
         covered.append(low <= days["true"].sum() <= high)
     return float(np.mean(covered))
 

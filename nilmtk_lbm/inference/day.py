@@ -111,7 +111,7 @@ class DayExplainer:
         if decode != "mean":
             chosen = fractional if decode == "relaxed" and fractional is not None else gathered("runs")
             watts = np.where(seen, within(np.maximum(chosen, 0), mains), mean)
-        low, high = self.melder.ranges(mains, mean, [belief.variance for belief in beliefs])
+        low, high = self.melder.ranges(mains, beliefs)
         kwh = (watts * seen).sum(axis=0) * self.household.step_hours / 1000
         running = (gathered("running") > 0) & seen
         return DayAnswer(watts, gathered("on"), running, np.minimum(low, kwh), np.maximum(high, kwh), relaxed)

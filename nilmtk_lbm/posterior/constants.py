@@ -20,10 +20,11 @@ class Constants:
     extent: float  # and lasts while it stays above this share of that
     sure: float  # a run that is less probable than this has its power marked down
     measured: float  # the share of a run's power that is read from the height of the mains
-    draw_error: float  # a factor on the standard deviation of a day's energy between the draws
-    home_error: float  # the standard deviation of a home's own factor on that energy
-    missed: float  # the energy that goes unseen, as a share of what the day has room for
-    missed_error: float  # its standard deviation, as a share of the same
+    home_error: float  # a home's own factor on a day's energy may be this far from 1
+    cycling_error: float  # the same, for an appliance that runs by itself
+    doubt_below: float  # the range reaches this many times the doubtful energy further down,
+    doubt_above: float  # and this many times further up
+    unseen: float  # and further up again, by this share of the room that the day has to hide a run
     correlation: float  # between the errors of two days in one home
     cycling_correlation: float  # the same, for an appliance that runs by itself
 
@@ -45,24 +46,25 @@ class Guided(Constants):
 
 
 UNAIDED = Unaided(
-    quiet_watts=6.4,
+    quiet_watts=9.6,
     busy=1.5,
     make_spread=0.1,
-    outliers=0.15,
+    outliers=0.338,
     part_step=0.38,
     edge_weight=1.2,
     switch_odds=1.5,
     cycling_odds=2.8,
     passes=2,
-    peak=0.33,
+    peak=0.25,
     extent=0.8,
     sure=0.9,
     measured=0.5,
-    draw_error=1.0,
-    home_error=0.3,
-    missed=0.1,
-    missed_error=0.2,
-    correlation=0.4,
+    home_error=0.08,
+    cycling_error=0.37,
+    doubt_below=1.7,
+    doubt_above=3.8,
+    unseen=0.18,
+    correlation=0.23,
     cycling_correlation=0.8,
     relaxed=2.0,
     shortfall=7.5,
@@ -83,11 +85,12 @@ GUIDED = Guided(
     extent=0.7,
     sure=1.0,
     measured=0.3,
-    draw_error=1.0,
-    home_error=0.25,
-    missed=0.05,
-    missed_error=0.15,
-    correlation=0.4,
+    home_error=0.08,
+    cycling_error=0.37,
+    doubt_below=1.7,
+    doubt_above=3.8,
+    unseen=0.18,
+    correlation=0.23,
     cycling_correlation=0.8,
     evidence_weight=0.58,
     redundancy=0.55,

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.lbm.population import Population
-from nilmtk_lbm.posterior import likelihood, ranges, readout
+from nilmtk_lbm.posterior import likelihood, readout
 from nilmtk_lbm.posterior.competition import shared_out
 from nilmtk_lbm.posterior.constants import GUIDED, UNAIDED, Constants, Guided, Unaided
 from nilmtk_lbm.posterior.edges import Edges
@@ -18,6 +18,7 @@ from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.posterior.likelihood import Reading
 from nilmtk_lbm.posterior.melded import Likelihood, Posterior, melded_posterior
 from nilmtk_lbm.posterior.prior import MeldedPrior
+from nilmtk_lbm.posterior.ranges import Energies, kwh_range
 from nilmtk_lbm.support.arrays import Array, Mask
 
 _prior = lru_cache(maxsize=256)(MeldedPrior.build)
@@ -69,23 +70,27 @@ class Melder:
             beliefs.append(Belief(*self._read_out(i, posterior, mains, edges, readings[i]), variance))
         return beliefs
 
-    def ranges(self, mains: Array, means: Array, variances: Sequence[float]) -> tuple[Array, Array]:
-        """The low and high kWh (I,) over the observed steps, given each appliance's mean watts (T, I)."""
-        kwh, rooms = self.energies(mains, means)
-        unaided, guided = (
-            ranges.kwh_range(kwh, np.array(variances), rooms, own) for own in (self.unaided, self.guided)
-        )
-        low, high = np.where(self.read, guided, unaided)
-        return low, np.minimum(high, np.nansum(mains) * self.period / 3.6e6)
+    def ranges(self, mains: Array, beliefs: Sequence[Belief]) -> tuple[Array, Array]:
+        """The low and high kWh (I,) over the observed steps. No appliance uses more than the mains."""
+        energies = self.energies(mains, beliefs)
+        ends = np.where(self.read, kwh_range(energies, self.guided), kwh_range(energies, self.unaided))
+        low, high = np.minimum(ends, np.nansum(mains) * self.period / 3.6e6)
+        return low, high
 
-    def energies(self, mains: Array, means: Array) -> tuple[Array, Array]:
-        """Each appliance's kWh (I,) over the observed steps, and the room that they leave to miss more."""
+    def energies(self, mains: Array, beliefs: Sequence[Belief]) -> Energies:
         seen, hours = ~np.isnan(mains), self.period / 3600
-        rest = mains[seen] - means[seen].sum(axis=1)
-        unexplained = np.maximum(rest - mains[seen].min(initial=np.inf), 0).sum() * hours / 1000
-        usual = [people.probability @ people.kwh * seen.sum() * hours / 24 for people in self.populations]
-        return means[seen].sum(axis=0) * hours / 1000, np.array(
-            [ranges.room_to_miss(u, unexplained) for u in usual]
+        watts, on = np.array([(belief.mean[seen], belief.on[seen]) for belief in beliefs]).swapaxes(0, 1)
+        above = watts - np.array([chain.watts[:1] for chain in self.chains])
+        # Where runs are blurred, the draws are as wide as the population, and already hold every doubt.
+        doubt = (above * (1 - on)).sum(axis=1) * [not habits.blurred for habits in self.habits]
+        rest = np.maximum(mains[seen] - mains[seen].min(initial=np.inf) - above.sum(axis=0), 0).sum()
+        usual = np.array([people.probability @ people.kwh for people in self.populations]) * seen.mean()
+        return Energies(
+            watts.sum(axis=1) * hours / 1000,
+            np.sqrt([belief.variance for belief in beliefs]),
+            doubt * hours / 1000,
+            np.sqrt(usual * rest * hours / 1000),
+            np.array([habits.cycling for habits in self.habits]),
         )
 
     @cached_property

@@ -1,26 +1,35 @@
 """The range of a day's energy, in a home that the model has not seen.
 
-The draws give the error if the model is right, and in a new home it never is. Two more errors are added to
-theirs: a factor that belongs to the home, and energy that went unseen. The sum is taken to be a Gamma.
+The draws give the error if the model is right, and in a new home it never is. So the range is widened by a
+factor that belongs to the home, by the energy that the model is in doubt about, and by what may go unseen.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import ndtri
 
 from nilmtk_lbm.posterior.constants import Constants
-from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.arrays import Array, Mask
 from nilmtk_lbm.support.record import COVERAGE
 
-
-def kwh_range(kwh: Array, variance: Array, room: Array, constants: Constants) -> tuple[Array, Array]:
-    """From the posterior's mean kWh, its variance between the draws, and `room_to_miss`; of any one shape."""
-    mean = kwh + constants.missed * room + 1e-12
-    errors = (constants.home_error * kwh) ** 2 + (constants.missed_error * room) ** 2
-    scale = (constants.draw_error**2 * variance + errors) / mean + 1e-12
-    low, high = (scale * gammaincinv(mean / scale, (1 + side * COVERAGE) / 2) for side in (-1, 1))
-    return np.minimum(low, kwh), np.maximum(high, kwh)
+DEVIATIONS = ndtri((1 + COVERAGE) / 2)
 
 
-def room_to_miss(usual_kwh: float, unexplained_kwh: float) -> float:
-    """More can hide of an appliance that uses much in the population, and in a day with much unexplained."""
-    return float(np.sqrt(usual_kwh * unexplained_kwh))
+class Energies(NamedTuple):
+    """What is known of each of N appliances' days, in kWh over the observed steps: all (N,)."""
+
+    mean: Array
+    sd: Array  # between the draws
+    doubt: Array  # the mean's sum, with each step weighted by the probability of being off
+    room: Array  # the geometric mean of the population's day, and of what the mains leaves unexplained
+    cycling: Mask
+
+
+def kwh_range(energies: Energies, constants: Constants) -> tuple[Array, Array]:
+    """A fridge's doubts are over when it ran and not whether, and its error is nearly all the home's."""
+    mean, sd, doubt, room, cycling = energies
+    either = DEVIATIONS * sd + mean * np.where(cycling, constants.cycling_error, constants.home_error)
+    below = either + ~cycling * constants.doubt_below * doubt
+    above = either + ~cycling * (constants.doubt_above * doubt + constants.unseen * room)
+    return np.maximum(mean - below, 0), mean + above
