@@ -7,7 +7,7 @@ import numpy as np
 
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.posterior.melded import Likelihood, switch_probabilities
-from nilmtk_lbm.support.arrays import Array, Mask
+from nilmtk_lbm.support.arrays import Mask
 
 MOST_ODDS = 1e9
 
