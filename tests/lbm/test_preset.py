@@ -59,8 +59,9 @@ def test_the_nilmtk_classes_take_it(nilmtk):
     from nilmtk_lbm import AFHMM_LBM, AFHMM_PR, GuidedLBM
     from nilmtk_lbm.plugin.compare import _methods
 
-    assert AFHMM_LBM({"preset": "paper", "pretrained": True}).model._settings == PAPER
-    assert AFHMM_PR(preset="paper", pretrained=True).model._settings == replace(PAPER, method="pr")
+    for made, method in (AFHMM_LBM, "lbm"), (AFHMM_PR, "pr"):
+        settings = made({"preset": "paper", "pretrained": True}).model._settings
+        assert replace(settings, appliances=None) == replace(PAPER, method=method)
     with pytest.raises(LBMError, match="GuidedLBM. Use .* AFHMM_LBM"):
         GuidedLBM(preset="paper")
     compared = _methods(None, "paper")

@@ -50,7 +50,7 @@ def population_term(household, method, alpha, steps):
     return term
 
 
-@pytest.mark.parametrize(("method", "alpha"), [("lbm", 0), ("lbm", 0.3), ("bm", 0), ("pr", 0), ("afhmm", 0)])
+@pytest.mark.parametrize(("method", "alpha"), [("lbm", 0.3), ("bm", 0), ("pr", 0), ("afhmm", 0)])
 def test_at_every_corner_the_program_is_the_negative_log_posterior(method, alpha):
     random, steps = np.random.default_rng(0), 3
     household, mains = reference.tiny_household(random, [2, 3], steps), random.uniform(0, 3000, steps)

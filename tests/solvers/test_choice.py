@@ -14,6 +14,7 @@ from nilmtk_lbm.errors import LBMWarning, ParameterError, SolverError
 from nilmtk_lbm.inference.rounds import relax
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.solvers import Solution, general, get_backend, solve_checked
+from nilmtk_lbm.solvers.choice import roughened
 from nilmtk_lbm.solvers.contract import seconds_allowed
 from nilmtk_lbm.solvers.structured import BOLD, StructuredBackend
 
@@ -141,6 +142,15 @@ def test_a_rough_answer_is_cheaper_and_reports_a_gap_that_covers_its_error(model
     for full in rounds(Tampering(lambda s: s), True), rounds("structured", True, preset="paper"):
         assert len(full) > 1
         assert max(done.solution.gap for done in full) < 2e-6
+
+
+@pytest.mark.parametrize("decades", [0, 2])
+def test_a_rough_answer_passes_the_checks_without_falling_back(decades):
+    rough = roughened(get_backend("structured"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", LBMWarning)
+        for seed in range(100):
+            solve_checked(random_program(seed, decades=decades), rough)
 
 
 def test_when_every_back_end_fails():
