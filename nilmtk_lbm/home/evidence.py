@@ -1,0 +1,82 @@
+"""What the readings say of each load: which class the home is in, and the load's power in each class."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nilmtk_lbm.home.inputs import OWN_HOURS, Days
+from nilmtk_lbm.home.model import CLASSES, CURVES, OUTPUTS, SOLAR, HomeModel
+from nilmtk_lbm.home.network import Pass
+from nilmtk_lbm.support.arrays import Array, Float32, Indices
+from nilmtk_lbm.support.blas import one_blas_thread
+
+VOTE_GAIN = 3
+_OFFSETS = np.array([-1.5, -2.5, -0.7], np.float32)  # where each curve starts before training
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """B days from R records."""
+
+    inputs: Float32
+    scales: Float32  # (B, 24, L) kilowatts
+    records: Indices  # (B,)
+
+    @classmethod
+    def of(cls, records: Sequence[Days], names: Sequence[str]) -> "Batch":
+        loads = np.concatenate([days.load_scale for days in records])
+        solar = np.concatenate([days.solar_scale for days in records])
+        return cls(
+            np.concatenate([days.inputs for days in records]),
+            np.dstack([solar if name == SOLAR else loads for name in names]),
+            np.repeat(np.arange(len(records)), [len(days.inputs) for days in records]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    summaries: Array  # (B, L, SUMMARIES) of the day's record, from which its class is judged
+    watts: Array  # (B, 24, L, USES, CURVES)
+
+
+def heads(output: Float32) -> tuple[Float32, Float32]:
+    """Views of a network's output: votes (B, 24, L, CLASSES), and curves (B, 24, L, 1 + USES, CURVES).
+
+    The first curves hold whatever the class, and the others each suppose one use.
+    """
+    by_load = output.reshape(*output.shape[:2], -1, OUTPUTS)[:, OWN_HOURS]
+    return by_load[..., :CLASSES], by_load[..., CLASSES:].reshape(*by_load.shape[:3], -1, CURVES)
+
+
+def class_logits(run: Pass, votes: Float32) -> Float32:
+    """(R, L, CLASSES), from the mean of the votes of each record's hours."""
+    return VOTE_GAIN * np.tensordot(run.means, votes.mean(axis=1), 1)
+
+
+def shares(curves: Float32) -> Float32:
+    """Each curve as a multiple of its scale: log(1 + exp(curve + offset))."""
+    raised = curves + _OFFSETS
+    return np.maximum(raised, 0) + np.log1p(np.exp(-np.abs(raised)))
+
+
+@one_blas_thread()
+def evidence_from(model: HomeModel, records: Sequence[Days]) -> Evidence:
+    batch, logits, multiples = Batch.of(records, model.names), [], []
+    for weights in model.networks:
+        run = Pass(model.plan, weights, batch.inputs, batch.records)
+        votes, curves = heads(run.output)
+        logits.append(class_logits(run, votes))
+        multiples.append(shares(curves))
+    watts = np.mean(multiples, axis=0) * (1000 * batch.scales[..., None, None])
+    mean_watts = np.tensordot(run.means, watts[:, :, :, 0].mean(axis=1, dtype=float), 1)
+    summaries = _summaries(np.mean(logits, axis=0, dtype=float), mean_watts, np.bincount(batch.records))
+    return Evidence(summaries[batch.records], watts[:, :, :, 1:])
+
+
+def _summaries(logits: Array, mean_watts: Array, days: Indices) -> Array:
+    """(R, L, SUMMARIES): the votes, the mean of each curve that supposes no class, and the record's brevity."""
+    estimate, low, high = np.log(0.1 + mean_watts / 50).transpose(2, 0, 1)
+    brevity = np.broadcast_to(np.minimum(days, 64)[:, None] ** -0.5, estimate.shape)
+    votes = logits - logits.mean(axis=-1, keepdims=True)
+    return np.dstack([votes, estimate, low, high, brevity, brevity * estimate, np.ones_like(estimate)])

@@ -1,0 +1,42 @@
+"""Generation at the meter's own steps, and the signs of panels in a record of imports alone."""
+
+import numpy as np
+
+from nilmtk_lbm.home.hours import Hours
+from nilmtk_lbm.support.arrays import Array, Mask
+from nilmtk_lbm.support.record import Record
+
+DAWN_WATTS = 15.0  # less than this is not generation
+_NOTHING_WATTS = 5.0
+_DAYTIME, _NIGHT = slice(9, 17), slice(0, 6)
+
+
+def generation(record: Record, hours: Hours, hourly: Array) -> Array:
+    """(T,) watts that follow `hourly` (D, 24) smoothly within each day, and never fall below the export."""
+    hourly = np.where(hourly < DAWN_WATTS, 0, hourly)
+    edged = np.pad(hourly, [(0, 0), (1, 1)], mode="edge")
+    rise = np.clip((edged[:, 2:] - edged[:, :-2]) / 2, -2 * hourly, 2 * hourly)
+    from_middle = np.minimum(record.hours % 1 + record.period / 7200, 1) - 0.5
+    from_middle *= record.resolution[hours.day] < 3600
+    return np.fmax(hours.steps(hourly) + hours.steps(rise) * from_middle, -record.watts).clip(0) + 0.0
+
+
+def dimmed_days(net: Array) -> Mask:
+    """Which days of hourly `net` (D, 24) import at night, but nothing for two hours or more by day."""
+    nothing = np.abs(net) < _NOTHING_WATTS
+    pairs = nothing[:, _DAYTIME][:, 1:] & nothing[:, _DAYTIME][:, :-1]
+    return pairs.any(axis=1) & (net[:, _NIGHT] > 6 * _NOTHING_WATTS).all(axis=1)
+
+
+def looks_like_imports_alone(net: Array) -> bool:
+    """Whether something hidden supplies the home: panels by day, or a battery from then into the night.
+
+    A home that nobody is in, or a register that counts coarsely, reads nothing at night as often as by day.
+    """
+    days = net[~np.isnan(net).any(axis=1)]
+    if not len(days) or days.min() < -_NOTHING_WATTS:
+        return False
+    nothing = days < _NOTHING_WATTS
+    supplied = (nothing[:, _DAYTIME].sum(axis=1) >= 2) & (days.max(axis=1) > 100)
+    by_day, by_night = nothing[:, _DAYTIME].mean(), nothing[:, _NIGHT].mean()
+    return bool(supplied.sum() >= max(len(days) / 20, 2) and by_day > 1.3 * by_night + 0.02)

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from nilmtk_lbm.home.evidence import Evidence
+from nilmtk_lbm.home.melding import class_posterior, meld, stated_prior
+from nilmtk_lbm.home.model import HomeModel
+from nilmtk_lbm.home.survey import SPREAD, SURVEY, survey_prior
+
+INDUCED, PRIOR, ONE = np.array([[0.4, 0.2, 0.3, 0.1]]), np.array([[0.9, 0.05, 0.03, 0.02]]), np.ones(1)
+MODEL = HomeModel(("sauna",), (8,), (), INDUCED, PRIOR, np.eye(4)[None], ONE, ONE)  # its summaries are logits
+
+
+def test_melding_gives_the_posterior_that_the_survey_s_prior_would_have():
+    likelihood = np.array([[0.01, 0.3, 0.2, 0.05]])
+    melded = class_posterior(MODEL, np.log(likelihood * INDUCED) + 3, PRIOR)
+    assert melded == pytest.approx(likelihood * PRIOR / (likelihood * PRIOR).sum())
+
+
+@pytest.mark.parametrize(("has", "lacks", "owned"), [(["sauna"], [], 1), ([], ["sauna"], 0)])
+def test_the_household_s_word_outweighs_any_evidence(has, lacks, owned):
+    logits = np.array([[900.0, 0, 0, 0]]) * (1 if owned else -1)
+    assert class_posterior(MODEL, logits, stated_prior(MODEL, has, lacks))[0, 1:].sum() == pytest.approx(
+        owned
+    )
+
+
+@pytest.mark.parametrize("classes", [[0.02, 0.5, 0.3, 0.18], [0.6, 0.1, 0.2, 0.1]])
+def test_the_range_is_that_of_draws_from_the_mixture(classes):
+    kwh = np.array([[2, 1, 4], [6, 3, 8], [12, 9, 20.0]])
+    evidence = Evidence(np.log([[classes]]), 1000 * kwh.reshape(1, 1, 1, 3, 3))
+    melded = meld(MODEL, evidence, INDUCED, np.ones((1, 1)))
+    rng = np.random.default_rng(0)
+    drawn, z = rng.choice(4, 200_000, p=classes), rng.normal(size=200_000) / norm.ppf(0.95)
+    middle, low, high = np.sqrt(kwh)[drawn - 1].T
+    draws = (drawn > 0) * (middle + z * np.where(z < 0, middle - low, high - middle)).clip(0) ** 2
+    assert [melded.low.item(), melded.high.item()] == pytest.approx(
+        np.quantile(draws, [0.05, 0.95]), rel=0.02
+    )
+
+
+def test_the_prior_cuts_the_survey_s_homes_at_the_edges_of_the_uses():
+    share, kwh = SURVEY["water heater"]
+    years = np.random.default_rng(0).lognormal(0, SPREAD, 200_000)
+    counts = np.histogram(years / years.mean() * kwh / 8.76, [0, 150, 400, np.inf])[0]
+    prior = survey_prior(["water heater", "sauna"], np.array([[150, 400]] * 2), np.tile(INDUCED, (2, 1)))
+    assert prior[0] == pytest.approx([1 - share, *(share * counts / counts.sum())], abs=0.003)
+    assert prior[1] == pytest.approx(INDUCED[0])
