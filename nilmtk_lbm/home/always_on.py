@@ -17,18 +17,23 @@ def always_on(rest: Array, large: Array, hidden: Mask, independent: bool) -> tup
     loads. The level is the mean of `rest - large` in the day's quietest hours, or the median of that over the
     week around, but no more than `rest` in those hours. Hours in which panels have `hidden` what was consumed
     count only when the day has no other.
+
+    At most, the large loads draw nothing in those hours. At least, they draw twice their estimate, or all that
+    the record's quietest weeks go without.
     """
     usable = ~np.isnan(rest)
     usable &= ~hidden | ~(usable & ~hidden).any(axis=1, keepdims=True)
     quietest = np.argsort(np.where(usable, rest.round(3), np.inf), axis=1, kind="stable")[:, :QUIET_HOURS]
-    counted, rest, large = (np.take_along_axis(table, quietest, axis=1) for table in (usable, rest, large))
+    counted = np.take_along_axis(usable, quietest, axis=1)
+    rest, large = (np.take_along_axis(table, quietest, axis=1) for table in (rest, large))
     seen = counted[:, 0]
     found = np.zeros((3, len(seen)))
     if seen.any():
         most = np.mean(rest[seen], axis=1, where=counted[seen])
         own = np.maximum(most - np.mean(large[seen], axis=1, where=counted[seen]), 0)
         level = own if independent else np.minimum(_weekly_median(own), most)
-        least = np.clip(np.minimum(rest[seen, 0], own) - (most - level) / 2, 0, level)
+        least = np.minimum(rest[seen, 0], 2 * np.minimum(own, level) - most)
+        least = np.clip(least, 0, level if independent else np.minimum(level, np.quantile(level, 0.1)))
         found[:, seen] = level, least, most
     return found[0], found[1], found[2]
 

@@ -61,7 +61,7 @@ def itemise(
         melded = hourly_loads(model, net_of_small, hours.observed, prior, independent)
 
     large = _large(model, record, hours, melded, ~generates, consumed - taken, hidden, independent)
-    ownership = _ownership(model, melded, prior, hours.observed.any(axis=1), independent)
+    ownership = _ownership(model, melded, prior, hours.seen, independent)
     ownership.setdefault(SOLAR, float(SOLAR in has or (SOLAR not in lacks and solar.any())))
     return Bill(solar, model.loads, _joined(appliances, large), ownership, looks_like_imports_alone(net))
 

@@ -59,7 +59,7 @@ def calibrated(
 def _trials(
     model: HomeModel, edges: Array, unseen: Sequence[Sequence[MeteredHome]], rng: np.random.Generator
 ) -> _Trials:
-    summaries, watts, kwh, classes, records = [], [], [], [], []
+    summaries, watts, kwh, classes = [], [], [], []
     for weights, homes in zip(model.networks, unseen, strict=True):
         synthesiser, alone = Synthesiser(homes, model.names, rng, edges), replace(model, networks=(weights,))
         for _ in range(RECORDS // len(unseen)):
@@ -70,13 +70,13 @@ def _trials(
             watts.append(evidence.watts.sum(axis=1, keepdims=True))
             kwh.append(example.loads[:, chosen].sum(axis=2).T / 1000)
             classes.append(np.tile(example.classes, (len(chosen), 1)))
-            records.append(np.full(len(chosen), len(records)))
     evidence = Evidence(np.concatenate(summaries), np.concatenate(watts))
-    return _Trials(evidence, np.concatenate(kwh), np.concatenate(classes), np.concatenate(records))
+    records = np.repeat(np.arange(len(kwh)), list(map(len, kwh)))
+    return _Trials(evidence, np.concatenate(kwh), np.concatenate(classes), records)
 
 
 def _verdict(summaries: Array, classes: Indices, induced: Array) -> Array:
-    """The weights (SUMMARIES, CLASSES) that best tell the `classes` (R,), held near to the networks' own votes.
+    """The weights (SUMMARIES, CLASSES) that best tell the `classes` (R,), held near the networks' votes.
 
     These few homes have shares of the classes of their own, which are exchanged for the `induced` ones.
     """

@@ -75,7 +75,7 @@ def evidence_from(model: HomeModel, records: Sequence[Days]) -> Evidence:
 
 
 def _summaries(logits: Array, mean_watts: Array, days: Indices) -> Array:
-    """(R, L, SUMMARIES): the votes, the mean of each curve that supposes no class, and the record's brevity."""
+    """(R, L, SUMMARIES): the votes, the mean of each curve that holds in any class, and brevity."""
     estimate, low, high = np.log(0.1 + mean_watts / 50).transpose(2, 0, 1)
     brevity = np.broadcast_to(np.minimum(days, 64)[:, None] ** -0.5, estimate.shape)
     votes = logits - logits.mean(axis=-1, keepdims=True)

@@ -14,9 +14,10 @@ class Hours:
         self.day = np.repeat(np.arange(self._days), np.diff(record.bounds))  # (T,)
         self._cell = 24 * self.day + np.minimum(record.hours + 1e-9, 23).astype(np.int64)
         self.observed = self._sums(~np.isnan(record.watts)) * record.period / 3600  # (D, 24) in hours
+        self.seen = self.observed.sum(axis=1) > 0  # (D,)
 
     def _sums(self, values: Array) -> Array:
-        return np.bincount(self._cell, values, 24 * self._days).reshape(-1, 24)
+        return np.bincount(self._cell, values, 24 * self._days).astype(float).reshape(-1, 24)
 
     def means(self, values: Array) -> Array:
         """(D, 24) from (T,), NaN where an hour has no value."""
@@ -33,7 +34,7 @@ class Hours:
 
         A longer gap takes the mean of the whole record, and an `independent` day takes nothing.
         """
-        seen = self.observed.any(axis=1)
+        seen = self.seen
         if independent or seen.all() or not seen.any():
             return table
         table = table.copy()

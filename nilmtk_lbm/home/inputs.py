@@ -37,10 +37,10 @@ def floor_of(watts: Array) -> float:
     return float(np.clip(np.partition(watts.ravel(), rank)[rank], 0, HIGHEST_FLOOR))
 
 
-def prepared(watts: Array, chosen: Indices) -> Days:
-    """The `chosen` days of a record of hourly net `watts` (N, 24), with NaN in gaps."""
-    seen = ~np.isnan(watts).ravel()
-    watts = bridged(watts.ravel()).reshape(-1, 24)
+def prepared(net: Array | Float32, chosen: Indices) -> Days:
+    """The `chosen` days of a record of hourly `net` watts (N, 24), with NaN in gaps."""
+    seen = ~np.isnan(net).ravel()
+    watts = bridged(net.astype(float).ravel()).reshape(-1, 24)
     floor = floor_of(watts)
     kw = ((watts - floor) / 1000).astype(np.float32)
     wanted = 24 * chosen[:, None] + np.arange(-MARGIN, 24 + MARGIN)
@@ -50,7 +50,7 @@ def prepared(watts: Array, chosen: Indices) -> Days:
     load_scale, solar_scale = LEAST_SCALE + np.maximum(own + sun, 0), LEAST_SCALE + sun
     change = np.diff(own, axis=1, prepend=own[:, :1], append=own[:, -1:])
     angle = clock * (np.pi / 12)
-    net = watts.ravel()[at]
+    read = watts.ravel()[at]
     channels = [
         *np.arcsinh(2 * nearby),
         *np.arcsinh(2 * whole),
@@ -67,9 +67,9 @@ def prepared(watts: Array, chosen: Indices) -> Days:
         np.arcsinh(2 * own[:, OWN_HOURS].mean(axis=1, keepdims=True)),
         *_ratings(kw.ravel(), at),
         *np.arcsinh(4 * _restlessness(kw, chosen)[:, :, clock]),
-        np.arcsinh(np.maximum(-net, 0) / 300),
+        np.arcsinh(np.maximum(-read, 0) / 300),
         (watts.min() < 0) * min(floor / 300, 3),
-        np.abs(net) < 1,
+        np.abs(read) < 1,
         ~seen[at] | (wanted != at),
         np.sin(angle),
         np.cos(angle),
@@ -126,7 +126,7 @@ def _histogram(kw: Float32) -> tuple[Array, Array]:
     return np.convolve(counts, _NARROW, "same"), np.convolve(counts, _WIDE, "same")
 
 
-def _ratings(kw: Float32, at: Indices) -> list[Array]:
+def _ratings(kw: Float32, at: Indices) -> list[Array | float]:
     """Signs of a load with a fixed rating, such as a charger, in the hours `kw` (24 N,).
 
     They are the levels at which the power stays flat, and the sizes of its steps. For each: how much commoner
@@ -136,11 +136,11 @@ def _ratings(kw: Float32, at: Indices) -> list[Array]:
     step = np.abs(padded[2:] - padded[:-2])  # over two hours, since a load starts within one
     flat = kw[1:][(np.abs(np.diff(kw)) < 0.08 * kw[1:]) & (kw[1:] > 0.8)]
     steps = step[1:-1][step[1:-1] > np.maximum(np.maximum(step[2:], step[:-2]), 0.8)]
-    channels = []
+    channels: list[Array | float] = []
     for values, here in ((flat, kw[at]), (steps, step[at])):
         narrow, wide = _histogram(values)
         excess, place = (narrow - wide) / np.sqrt(wide + 1), _position(here)
-        best = excess.argmax()
+        best = int(excess.argmax())
         channels += [
             np.interp(place, np.arange(_BINS), np.arcsinh(excess)),
             np.interp(place, np.arange(_BINS), np.arcsinh(wide * (2400 / len(kw)))) / 2,

@@ -1,6 +1,7 @@
 """Melding for a home: the survey's prior on each load's class replaces that of the synthetic homes.
 
-A regression on what the networks make of a record gives p*(z | readings) for the class z, under the prior p*(z) that the synthetic homes induce. So
+A regression on what the networks make of a record gives p*(z | readings) for the class z, under the
+prior p*(z) that the synthetic homes induce. So
 
     p(z | readings) ∝ q(z) p*(z | readings) / p*(z),
 

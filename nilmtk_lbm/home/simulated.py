@@ -10,11 +10,12 @@ import numpy as np
 from numpy.random import Generator
 
 from nilmtk_lbm.home.model import CAR, COOLING, HEATING, SOLAR, WATER_HEATER
-from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.arrays import Array, Mask
 
 YEAR = 365
 _HOURS = np.arange(24 * YEAR)
-_MIDNIGHTS, _CLOCK = _HOURS[::24], _HOURS % 24
+_MIDNIGHTS: Array = np.arange(0.0, 24 * YEAR, 24)
+_CLOCK = _HOURS % 24
 _CHARGERS = [1400, 1800, 2300, 2300, 2800, 3300, 3600, 3600, 4600, 6600, 7200, 7200, 9600, 11000]
 
 
@@ -48,7 +49,7 @@ def _temperature(rng: Generator, mean: float) -> Array:
     return mean + season + day + np.interp(_HOURS, _MIDNIGHTS, 3.2 * _drift(rng, YEAR, 4))
 
 
-def _at_home(rng: Generator) -> Array:
+def _at_home(rng: Generator) -> Mask:
     return _drift(rng, YEAR, 12) < rng.uniform(1.3, 3)
 
 

@@ -25,7 +25,7 @@ def dimmed_days(net: Array) -> Mask:
     """Which days of hourly `net` (D, 24) import at night, but nothing for two hours or more by day."""
     nothing = np.abs(net) < _NOTHING_WATTS
     pairs = nothing[:, _DAYTIME][:, 1:] & nothing[:, _DAYTIME][:, :-1]
-    return pairs.any(axis=1) & (net[:, _NIGHT] > 6 * _NOTHING_WATTS).all(axis=1)
+    return (pairs.sum(axis=1) > 0) & (net[:, _NIGHT].min(axis=1) > 6 * _NOTHING_WATTS)
 
 
 def looks_like_imports_alone(net: Array) -> bool:

@@ -13,7 +13,7 @@ from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.home.hours import Hours
 from nilmtk_lbm.home.model import CAR, COOKER, COOLING, HEATING, SOLAR, TUMBLE_DRYER, USES, WATER_HEATER
 from nilmtk_lbm.home.simulated import SIMULATORS, YEAR, other_load
-from nilmtk_lbm.support.arrays import Array, Indices
+from nilmtk_lbm.support.arrays import Array, Float32, Indices, Mask
 from nilmtk_lbm.support.record import Record
 
 UNKNOWN = -1  # the class of a load that may be in the rest of the home
@@ -40,15 +40,15 @@ class MeteredHome:
 class Example:
     """A synthetic record of N days."""
 
-    net: Array  # (N, 24) watts, NaN in gaps
-    loads: Array  # (L, N, 24)
+    net: Float32  # (N, 24) watts, NaN in gaps
+    loads: Float32  # (L, N, 24)
     classes: Indices  # (L,)
 
 
 @dataclass(frozen=True, eq=False)
 class _Year:
-    rest: Array  # (365, 24) NaN where there are no readings
-    loads: dict[str, Array | None]  # those that are known; None for one that the home lacks
+    rest: Float32  # (365, 24) NaN where there are no readings
+    loads: dict[str, Float32 | None]  # those that are known; None for one that the home lacks
     weight: float
 
 
@@ -65,7 +65,7 @@ def _years(home: MeteredHome, names: Sequence[str]) -> Iterator[_Year]:
     for year in np.unique(since := (dates[usable] - dates[0]) // YEAR):
         days = usable[since == year]
 
-        def laid(watts: Array, days: Indices = days) -> Array:
+        def laid(watts: Array, days: Indices = days) -> Float32:
             table = np.full((YEAR, 24), np.nan, np.float32)
             table[day_of_year[days]] = np.where(np.isnan(watts[days]), np.nanmedian(watts), watts[days])
             return table
@@ -121,7 +121,7 @@ class Synthesiser:
     def _pick(self, odds: Array) -> int:
         return int(np.searchsorted(odds, self._rng.random() * odds[-1]))
 
-    def _mean(self, watts: Array) -> float:
+    def _mean(self, watts: Float32) -> float:
         if id(watts) not in self._means:
             self._means[id(watts)] = float(np.nanmean(watts))
         return self._means[id(watts)]
@@ -136,13 +136,13 @@ class Synthesiser:
             return self._rng.uniform(0.5, 1.25)
         return self._rng.lognormal(0, {CAR: 0.03, WATER_HEATER: 0.2}.get(name, 0.3))
 
-    def _donor(self, name: str) -> Array | None:
+    def _donor(self, name: str) -> Float32 | None:
         real, simulated = self._real[name], self._simulated.get(name)
         if simulated and (not real or self._rng.random() < _SIMULATED_SHARE.get(name, 0.5)):
             return simulated[self._rng.integers(len(simulated))]
         return real[self._pick(self._real_odds[name])].loads[name] if real else None
 
-    def _chosen(self, name: str, year: _Year, usable: Array) -> tuple[Array | None, float]:
+    def _chosen(self, name: str, year: _Year, usable: Mask) -> tuple[Float32 | None, float]:
         """A year of this load for the home, or None, and the factor on it."""
         rng = self._rng
         if rng.random() >= _PRESENT.get(name, 0.5) * (1 if name in year.loads else 0.3):
@@ -154,7 +154,7 @@ class Synthesiser:
             watts = year.loads.get(name)
         return watts, self._scale(name)
 
-    def _moved(self, name: str, watts: Array) -> Array:
+    def _moved(self, name: str, watts: Float32) -> Float32:
         """A load shifted by some days, and unless it follows the sun, by an hour or so."""
         rng = self._rng
         whole = not np.isnan(watts[:, 0]).any()
@@ -164,7 +164,7 @@ class Synthesiser:
             watts[: rng.integers(YEAR // 2)] = 0
         return watts
 
-    def _varied(self, rest: Array) -> Array:
+    def _varied(self, rest: Float32) -> Float32:
         rng = self._rng
         rest = rest * rng.lognormal(0, 0.3)
         if rng.random() < 0.3:
@@ -184,7 +184,7 @@ class Synthesiser:
         shift = rng.integers(-12, 12) if rng.random() < 0.06 else round(rng.normal(0, 0.6))
         return np.roll(hours, shift)[: 24 * length].reshape(-1, 24)
 
-    def _metered(self, rest: Array, loads: Array, classes: Indices) -> Example:
+    def _metered(self, rest: Float32, loads: Float32, classes: Indices) -> Example:
         """The record as a meter gives it: perhaps without export, or with a gap or a wild reading."""
         rng = self._rng
         generates = np.array([name == SOLAR for name in self._names])
