@@ -18,7 +18,7 @@ def always_on(rest: Array, large: Array, hidden: Mask, independent: bool) -> tup
     week around, but no more than `rest` in those hours. Hours in which panels have `hidden` what was consumed
     count only when the day has no other.
 
-    At most, the large loads draw nothing in those hours. At least, they draw twice their estimate, or all that
+    At most, the large loads draw nothing in those hours. At least, they draw twice their estimate, or what
     the record's quietest weeks go without.
     """
     usable = ~np.isnan(rest)

@@ -151,7 +151,7 @@ def other_load(rng: Generator) -> Array:
     """Something that is none of the named loads: a pump on a timer, or a steady load that comes and goes."""
     if rng.random() < 0.5:
         return runs(_MIDNIGHTS + rng.uniform(6, 18), rng.uniform(2, 8), rng.uniform(150, 1400))
-    return np.repeat(_drift(rng, YEAR, 60) > 0, 24) * rng.uniform(20, 200)
+    return np.repeat(_drift(rng, YEAR, 60) > 0, 24).astype(float) * rng.uniform(20, 200)
 
 
 SIMULATORS: dict[str, Callable[[Generator], Array]] = {

@@ -128,7 +128,7 @@ def _batches(
             days, truth = prepared(example.net, chosen), example.loads[:, chosen].transpose(1, 2, 0) / 1000
             for part in np.array_split(np.arange(len(chosen)), -(-len(chosen) // RECORD_DAYS)):
                 sample = Days(days.inputs[part], days.load_scale[part], days.solar_scale[part])
-                waiting.append((sample, truth[part], example.classes))
+                waiting.append((sample, truth[part].astype(np.float32), example.classes))
         drawn = [waiting.pop(rng.integers(len(waiting))) for _ in range(BATCH_RECORDS)]
         records, truths, classes = zip(*drawn, strict=True)
         yield Batch.of(records, names), np.concatenate(truths), np.array(classes)
