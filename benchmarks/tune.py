@@ -2,8 +2,8 @@
 
 python benchmarks/tune.py --data DIR --cache DIR guided|unaided [--sweeps 2]
 
-The shipped model, which has seen no UK-DALE, explains UK-DALE; a model trained on UK-DALE explains REFIT,
-Plegma, and later days of its own homes. No day that an accuracy task tests is used. The search starts from
+The shipped model, which has seen no UK-DALE, explains UK-DALE; models trained on UK-DALE explain REFIT,
+Plegma, each other's houses and their own later days. No test day is used. The search starts from
 today's constants and moves one at a time. It keeps a move only if the loss falls whichever home is left
 out. The ranges are then fitted, and scored on each home by a fit that left it out. It prints the constants.
 """
@@ -28,10 +28,14 @@ from nilmtk_lbm.solvers import get_backend
 from nilmtk_lbm.support.record import COVERAGE, total_range
 
 NAMES = sorted(APPLIANCES)
-TRAINING = [Span("ukdale/house2", "", "2013-06-16"), Span("ukdale/house5", "", "2014-07-06")]
+TRAINING = {  # each model also learns from house 1's submeters of 2013
+    "ukdale": [Span("ukdale/house2", "", "2013-06-16"), Span("ukdale/house5", "", "2014-07-06")],
+    "not-2": [Span("ukdale/house5", "", "2014-07-08")],
+}
 NO_MICROWAVE = [name for name in APPLIANCES if name != "microwave"]
 FOLDS = {  # the model, the days that it explains, the most of them from one home, and their weight
     "UK-DALE 2": ("shipped", Span("ukdale/house2", "", "2013-07-01"), 24, 1.0),
+    "UK-DALE 2, from its neighbours": ("not-2", Span("ukdale/house2", "", "2013-07-01"), 20, 1.0),
     "UK-DALE 3": ("shipped", Span("ukdale/house3"), 6, 0.2),
     "UK-DALE 5": ("shipped", Span("ukdale/house5", "", "2014-07-12", NO_MICROWAVE), 12, 1.0),
     "REFIT, a day each": ("ukdale", Span("refit/house*_1day"), 1, 1.5),
@@ -64,11 +68,15 @@ class Day:
     moves: list
 
 
-def models(data: Path, cache: Path) -> dict[str, Model]:
-    if not (cache / "model.json").exists():
-        plugs = five_appliances(read_homes(data, "ukdale/house1_nomains")[0])
-        Model.fit([*two_minute_homes(data, TRAINING), plugs], "guided", appliances=APPLIANCES).save(cache)
-    return {"shipped": Model.pretrained(), "ukdale": Model.load(cache)}
+def models(data: Path, method: str, cache: Path) -> dict[str, Model]:
+    """Those that take long to train are kept in `cache`."""
+    found, plugs = {"shipped": Model.pretrained(method=method)}, read_homes(data, "ukdale/house1_nomains")
+    for name, spans in TRAINING.items():
+        if not (folder := cache / method / name).exists():
+            homes = [*two_minute_homes(data, spans), five_appliances(plugs[0])]
+            Model.fit(homes, method, appliances=APPLIANCES).save(folder)
+        found[name] = Model.load(folder)
+    return found
 
 
 def prepared(data: Path, model: Model, span: Span, most: int) -> list[Day]:
@@ -214,11 +222,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("kind", choices=["guided", "unaided"])
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--cache", type=Path, required=True, help="a folder for the model trained on UK-DALE")
+    parser.add_argument("--cache", type=Path, required=True, help="a folder for the models that it trains")
     parser.add_argument("--sweeps", type=int, default=2, help="with 0, only the ranges are fitted")
     args = parser.parse_args()
     method, start = ("guided", GUIDED) if args.kind == "guided" else ("lbm", UNAIDED)
-    trained = {key: model.replace(method=method) for key, model in models(args.data, args.cache).items()}
+    trained = models(args.data, method, args.cache)
     folds = [prepared(args.data, trained[key], span, most) for key, span, most, _ in FOLDS.values()]
     best = search(
         lambda constants: (scores(folds, constants) @ pd.Series(LOSS)).to_numpy(), start, args.sweeps

@@ -13,8 +13,9 @@ class Constants:
     outliers: float  # the share of switches that another load hides
     part_step: float  # a step that holds more than this share of a switch counts as switched
     edge_weight: float  # the power to which an edge's likelihood ratio is raised
-    switch_odds: float  # a factor on every change of state
-    cycling_odds: float  # that factor for an appliance that runs by itself, whose edges are small
+    brief_odds: float  # a factor on every change of state, for an appliance with brief runs,
+    long_odds: float  # for one with long runs,
+    cycling_odds: float  # and for one that runs by itself
     passes: int  # in which the appliances compete for the edges
     peak: float  # a run must reach this probability,
     extent: float  # and lasts while it stays above this share of that
@@ -52,12 +53,13 @@ UNAIDED = Unaided(
     outliers=0.338,
     part_step=0.38,
     edge_weight=1.2,
-    switch_odds=1.5,
+    brief_odds=2.3,
+    long_odds=1.5,
     cycling_odds=2.8,
     passes=2,
     peak=0.25,
     extent=0.8,
-    sure=0.9,
+    sure=1.0,
     measured=0.5,
     home_error=0.08,
     cycling_error=0.37,
@@ -68,8 +70,8 @@ UNAIDED = Unaided(
     cycling_correlation=0.8,
     relaxed=2.0,
     shortfall=7.5,
-    ragged=0.6,
-    still_watts=4.0,
+    ragged=0.7,
+    still_watts=2.8,
 )
 GUIDED = Guided(
     quiet_watts=6.4,
@@ -78,7 +80,8 @@ GUIDED = Guided(
     outliers=0.15,
     part_step=0.38,
     edge_weight=1.7,
-    switch_odds=1.0,
+    brief_odds=1.0,
+    long_odds=1.0,
     cycling_odds=1.5,
     passes=1,
     peak=0.3,

@@ -111,7 +111,8 @@ def _edge_ratios(chain: Chain, habits: Habits, edges: Edges, constants: Constant
     density = (1 - constants.outliers) * gaussian(miss, spread) + constants.outliers * heavy_tailed(
         miss, spread
     )
-    odds = constants.cycling_odds if habits.cycling else constants.switch_odds
+    by_length = constants.long_odds if habits.long else constants.brief_odds
+    odds = constants.cycling_odds if habits.cycling else by_length
     found = odds * (density / edges.density) ** constants.edge_weight
     ratios = np.ones((len(edges.jump), chain.size, chain.size))
     ratios[:, before, after] = np.where(edges.known, found, 1).T
