@@ -105,3 +105,4 @@ GUIDED = Guided(
 PRIOR_RUNS = 6.0  # the trained powers weigh as much as this many of the home's runs
 REACH = 0.45  # a height further than this share, plus a standard deviation, from a state is another load
 LEAST_SHOWN = 0.6  # of a fridge's power, in the mains' step; UK-DALE's and REFIT's show a half to the whole
+ALIKE = 0.2  # steps within this share of the median step are the same appliance's

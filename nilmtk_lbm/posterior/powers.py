@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from nilmtk_lbm.lbm.chain import Chain
-from nilmtk_lbm.posterior.constants import LEAST_SHOWN, PRIOR_RUNS, REACH
+from nilmtk_lbm.posterior.constants import ALIKE, LEAST_SHOWN, PRIOR_RUNS, REACH
 from nilmtk_lbm.posterior.readout import heights
-from nilmtk_lbm.support.arrays import Array, Mask, count_starts, stretches
+from nilmtk_lbm.support.arrays import Array, Mask, stretches
 
 SD_PER_QUARTILES = 1 / 1.35
 
@@ -17,7 +17,8 @@ def cycling_factor(mains: Array, running: Mask, watts: Array) -> float:
 
     Each run is measured by the mains' rise at its start and fall at its end, leaving out the step on either
     side of each switch. A meter of apparent power shows a motor's step too small, but seldom too large. So
-    the power is taken to be the nearest to the model's that the median step allows.
+    the power is taken to be the nearest to the model's that the median step allows. Steps that are
+    unlike each other come from several appliances, and are trusted little.
     """
     starts, ends = stretches(running)
     whole = (starts >= 2) & (ends + 1 < len(mains)) & (ends - starts >= 3)
@@ -26,8 +27,10 @@ def cycling_factor(mains: Array, running: Mask, watts: Array) -> float:
     steps = steps[steps > 0]
     if not len(steps) or not (expected := watts[running].mean()) > 0:
         return 1.0
-    shown, runs = np.median(steps) / expected, len(steps) / 2
-    return float(np.clip(1, shown, shown / LEAST_SHOWN) ** (runs / (runs + PRIOR_RUNS)))
+    usual = np.median(steps)
+    alike = (np.abs(steps - usual) < ALIKE * usual).sum()
+    trust = (alike / (len(steps) + PRIOR_RUNS)) ** 2
+    return float(np.clip(1, usual / expected, usual / expected / LEAST_SHOWN) ** trust)
 
 
 def scaled(chain: Chain, factor: float) -> Chain:
@@ -37,7 +40,7 @@ def scaled(chain: Chain, factor: float) -> Chain:
 
 def moved(chain: Chain, mains: Array, running: Mask) -> Chain:
     """Each running state's power and spread, moved towards the median and spread of the heights near it."""
-    seen, runs = heights(mains, running), count_starts(running)
+    seen, runs = heights(mains, running), len(stretches(running)[0])
     seen, trust = seen[seen > chain.on_watts], runs / (runs + PRIOR_RUNS)
     levels, spreads = chain.above_standby.copy(), chain.watts_sd.copy()
     distance = np.abs(seen[:, None] - levels[1:])
