@@ -10,7 +10,7 @@ PYTHON ?= $(shell for p in python3.11 python3.12 python3.13 python3 python; do \
 NILMTK = $(shell $(BIN)/python -c 'import sys; print(",nilmtk" * (sys.version_info[:2] == (3, 11)))')
 
 # uv is much the faster; pip follows it for machines where only pip is set up to reach an index.
-install = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --editable '$(1)' \
+install = $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '$(1)' \
 	|| $(BIN)/python -m pip install --quiet --editable '$(1)'
 
 .PHONY: demo test test-slow lint

@@ -54,11 +54,13 @@ TASKS = {  # training spans, and test spans
 }
 
 
-def read_homes(data: Path, pattern: str, first: str = "", end: str = "") -> list[pd.DataFrame]:
+def read_homes(
+    data: Path, pattern: str, first: str = "", end: str = "", zone: str = "Europe/London"
+) -> list[pd.DataFrame]:
     """The matching files, in local time, from the day `first` to before the day `end`."""
     homes = []
     for path in sorted(data.glob(f"{pattern}.csv*")):
-        home = pd.read_csv(path, index_col="timestamp", parse_dates=True).tz_convert("Europe/London")
+        home = pd.read_csv(path, index_col="timestamp", parse_dates=True).tz_convert(zone)
         stamps = home.index.tz_localize(None)
         homes.append(home[(stamps >= (first or "1900")) & (stamps < (end or "2200"))])
     return homes or sys.exit(f"{data} holds no {pattern}.csv.gz. Give the data's folder with --data.")

@@ -28,7 +28,6 @@ from nilmtk_lbm.evidence.network import Network
 from nilmtk_lbm.evidence.prediction import read_days
 from nilmtk_lbm.evidence.synthetic.days import Synthesiser
 from nilmtk_lbm.pipeline.homes import to_homes
-from nilmtk_lbm.pipeline.model import PRETRAINED
 from nilmtk_lbm.storage.coarse_schema import coarse_from, coarse_to
 from nilmtk_lbm.submeters import Home
 from nilmtk_lbm.support.record import Record, total_range
@@ -186,7 +185,9 @@ def main() -> None:
     args = parser.parse_args()
     if args.out:
         args.out.write_text(json.dumps(coarse_to(train(args.data)), separators=(",", ":")))
-    model = coarse_from(json.loads((args.out or PRETRAINED / "coarse.json").read_text()))
+    model = (
+        coarse_from(json.loads(args.out.read_text())) if args.out else Model.pretrained()._household.coarse
+    )
     populations = {
         appliance.name: appliance.population for appliance in Model.pretrained()._household.appliances
     }

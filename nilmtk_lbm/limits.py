@@ -13,7 +13,8 @@ MAX_WATTS = 1_000_000.0
 
 MIN_SAMPLE_PERIOD = 1
 MAX_SAMPLE_PERIOD = 3600
-MAX_COARSENESS = 5  # readings may be this many times further apart than a model's steps
+MAX_SPACING = 3600  # the seconds between readings
+MAX_COARSENESS = 5  # chains follow readings up to this many steps apart
 
 MAX_APPLIANCES = 100
 MAX_STATES = 20

@@ -26,7 +26,7 @@ INTERRUPTED = 130
 DEBUG = "NILMTK_LBM_DEBUG"
 
 _NUMBER_LISTS = ("--buildings", "--train", "--test")
-_NAME_LISTS = ("--appliances", "--methods")
+_NAME_LISTS = ("--appliances", "--methods", "--has", "--lacks", "--large-loads")
 
 
 def examples(*usage: str) -> str:

@@ -74,8 +74,13 @@ class Solving(OptionGroup):
     appliances: Annotated[
         list[str] | None, _solving("Report only these of the model's appliances.", metavar="NAME...")
     ] = None
+    has: Annotated[
+        list[str] | None, _solving("Loads that the home is known to have, or solar.", metavar="NAME...")
+    ] = None
+    lacks: Annotated[list[str] | None, _solving("Those that it is known to lack.", metavar="NAME...")] = None
     adapt: Annotated[
-        bool | None, _solving("First adapt the model to the home, from its mains.", "--adapt/--no-adapt")
+        bool | None,
+        _solving("Learn the home's loads and powers from its whole record.", "--adapt/--no-adapt"),
     ] = None
     method: Annotated[str | None, _solving("guided, lbm, bm, pr or afhmm.", metavar="NAME")] = None
     preset: Annotated[str | None, _solving(_PRESET, metavar="NAME")] = None

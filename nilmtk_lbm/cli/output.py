@@ -25,7 +25,7 @@ def save(folder: Path, result: "Result", model: "Model", *, quiet: bool = False,
     from nilmtk_lbm.storage.results import Writer, write_daily, write_power, write_together
 
     writers: dict[str, Writer] = {
-        POWER: lambda file: write_power(file, result.power, result.unknown),
+        POWER: lambda file: write_power(file, result.power, result.unknown, result.solar),
         DAILY: lambda file: write_daily(file, result.daily),
         REPORT: lambda file: file.write(render(result, model, **report)),
     }
@@ -34,11 +34,14 @@ def save(folder: Path, result: "Result", model: "Model", *, quiet: bool = False,
 
 
 def print_totals(result: "Result", price: float | None) -> None:
-    totals = result.summary().rename(columns={"kwh": "kWh"})
+    totals = result.summary().rename(columns={"kwh": "kWh", "kwh_low": "at least", "kwh_high": "at most"})
+    totals = totals[["kWh", "at least", "at most", "share", "minutes", "cycles"]].dropna(axis=1, how="all")
     if price is not None:
-        totals.insert(2, "cost", totals["kWh"] * price)
-    terminal.say("Estimated totals", "bold")
+        totals.insert(3, "cost", totals["kWh"] * price)
+    terminal.say("Estimated totals, with 90% ranges", "bold")
     terminal.appliance_table(totals, {"share": ".1%", "minutes": ",.0f", "cycles": ",.0f"})
+    if generated := result.solar.sum() * result.sample_period / 3.6e6:
+        terminal.say(f"\nSolar panels generated about {generated:,.1f} kWh.")
 
 
 def print_paths(folder: Path) -> None:

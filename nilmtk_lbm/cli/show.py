@@ -37,8 +37,15 @@ def show(
 def print_model(model: "Model") -> None:
     terminal.say(f"Method {model.method}, in steps of {model.sample_period} s", "bold")
     summary = model.summary().rename(columns={"kwh a day": "kWh a day"})
-    terminal.appliance_table(summary if summary["homes"].any() else summary.drop(columns=["homes", "days"]))
-    accuracy = model.accuracy.rename(columns={"energy_error": "error in daily kWh", "f1": "F1"})
+    chains = summary["state watts"] != ""
+    shown = summary[chains] if summary["homes"].any() else summary[chains].drop(columns=["homes", "days"])
+    if chains.any():
+        terminal.appliance_table(shown, {"homes": ",.0f", "days": ",.0f"})
+    if not chains.all():
+        terminal.say(f"\nRead hour by hour: {', '.join(map(str, summary.index[~chains]))}.")
+    accuracy = model.accuracy.dropna(how="all").rename(
+        columns={"energy_error": "error in daily kWh", "f1": "F1"}
+    )
     if accuracy.notna().any(axis=None):
         terminal.say("\nErrors in homes left out of training", "bold")
         terminal.appliance_table(accuracy, {"error in daily kWh": ".0%", "homes": ",.0f", "days": ",.0f"})

@@ -35,6 +35,10 @@ def train(
             "Those to learn. By default every column, or the usual five of a data set.", metavar="NAME..."
         ),
     ] = None,
+    large_loads: Annotated[
+        list[str] | None,
+        option("Columns to learn hour by hour, such as heating or solar.", metavar="NAME..."),
+    ] = None,
     buildings: Annotated[list[int] | None, option("Of a data set; by default all.", metavar="N...")] = None,
     prior: Annotated[
         Path | None,
@@ -59,6 +63,7 @@ def train(
         "appliances": appliances or None,
         "sample_period": sample_period,
         "seed": seed,
+        "large_loads": large_loads or None,
         "preset": preset,
     }
     parameters |= _state_counts(states or []) | {"prior": prior and PopulationPrior.load(prior)}
@@ -67,10 +72,11 @@ def train(
     options = reading.given()
     numbers = [*(buildings or []), *([options.pop("building")] if "building" in options else [])]
     _check_options_apply(homes, numbers, options)
+    wanted = list(dict.fromkeys([*(appliances or []), *(large_loads or [])]))
     frames: list[pd.DataFrame] = []
     for path in homes:
         with terminal.progress(f"Reading {path}", quiet=quiet):
-            found = _read(path, appliances, sample_period, numbers, options)
+            found = _read(path, wanted, sample_period, numbers, options)
         frames += found
         for frame in [] if quiet else found:
             _describe(path, frame)

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from nilmtk_lbm.evidence.coarse import CoarseModel
 from nilmtk_lbm.evidence.network import Network
+from nilmtk_lbm.home.model import HomeModel
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.lbm.noise import Noise
 from nilmtk_lbm.lbm.population import Population
@@ -37,6 +39,8 @@ class Household:
     catalogue: bool = False  # types to choose from, not one home's appliances: solve only those asked for
     credit: str = ""
     networks: tuple[Network, ...] = ()  # their answers are averaged
+    coarse: CoarseModel | None = None  # evidence of the appliances in readings coarser than a step
+    home: HomeModel | None = None  # the large loads and solar
 
     @property
     def step_hours(self) -> float:
@@ -45,6 +49,11 @@ class Household:
     @property
     def names(self) -> list[Name]:
         return [appliance.name for appliance in self.appliances]
+
+    @property
+    def loads(self) -> list[Name]:
+        """The appliances that have chains, then the large loads."""
+        return [*self.names, *(self.home.loads if self.home else ())]
 
     @property
     def has_evidence(self) -> bool:

@@ -46,6 +46,8 @@ class Settings(_Parameters):
     max_rounds: int = 5
     adapt: bool = False
     appliances: tuple[Name, ...] | None = None
+    has: tuple[Name, ...] | None = None
+    lacks: tuple[Name, ...] | None = None
     solver: Any = "structured"
     n_jobs: int | None = None
     progress: Any = False
@@ -61,6 +63,10 @@ class Settings(_Parameters):
         self._set("adapt", flag("adapt", self.adapt))
         if self.appliances is not None:
             self._set("appliances", name_list(self.appliances))
+        for key in ("has", "lacks"):
+            given = getattr(self, key)
+            empty = given is None or (isinstance(given, list | tuple | set) and not given)
+            self._set(key, None if empty else name_list(given))
         if self.n_jobs is not None:
             self._set("n_jobs", whole_number("n_jobs", self.n_jobs, -4096, 4096))
         if self.n_jobs == 0:
@@ -106,12 +112,15 @@ class TrainingSettings(_Parameters):
     sample_period: int = DEFAULT_PERIOD
     num_of_states: int | Mapping[Name, int] = field(default=DEFAULT_STATES)
     seed: int = 0
+    large_loads: tuple[Name, ...] | None = None
 
     def __post_init__(self) -> None:
         period = DEFAULT_PERIOD if self.sample_period is None else self.sample_period
         low, high = limits.MIN_SAMPLE_PERIOD, limits.MAX_SAMPLE_PERIOD
         self._set("sample_period", whole_number("sample_period (in seconds)", period, low, high))
         self._set("seed", whole_number("seed", 0 if self.seed is None else self.seed, 0, 2**32 - 1))
+        if self.large_loads is not None:
+            self._set("large_loads", name_list(self.large_loads))
         given = self.num_of_states
         if isinstance(given, Mapping):
             self._set("num_of_states", {names.checked(k): _state_count(n) for k, n in given.items()})

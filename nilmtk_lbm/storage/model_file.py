@@ -12,11 +12,10 @@ from typing import Any, TypeVar
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import LBMError, ModelFileError
-from nilmtk_lbm.evidence.network import Network
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings
-from nilmtk_lbm.storage import authors, model_schema, network_schema
+from nilmtk_lbm.storage import authors, model_schema
 from nilmtk_lbm.support.names import Name
 
 Where = str | os.PathLike[str]
@@ -33,17 +32,17 @@ def read_model(where: Where) -> tuple[Household, Settings]:
     path = path / MODEL_FILE if os.path.isdir(path) else path
     sizes = []
 
-    def read_network(name: Any, period: int) -> Network:
+    def fetch(name: Any) -> Any:
         content = _network_bytes(path.parent, name)
         sizes.append(len(content))
         if sum(sizes) > limits.MAX_MODEL_BYTES:
             raise ModelFileError(_TOO_LARGE)
-        return network_schema.network_from(_document(content), period)
+        return _document(content)
 
     def parse(document: Any) -> tuple[Household, Settings]:
         if authors.recognises(document):
             return authors.household_from(document), Settings()
-        return model_schema.model_from(document, read_network)
+        return model_schema.model_from(document, fetch)
 
     return _read(path, parse)
 
@@ -70,8 +69,8 @@ def model_files(household: Household, settings: Settings) -> dict[str, str]:
     """The text of each file of a saved model, by name; the JSON, which names the others, comes last."""
     files = {}
 
-    def keep(network: Network) -> str:
-        text = _formatted(network_schema.network_to(network))
+    def keep(weights: Any) -> str:
+        text = _formatted(weights)
         files[name := _network_name(text)] = text
         return name
 

@@ -8,49 +8,60 @@ import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ModelFileError
-from nilmtk_lbm.evidence.network import Network
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Accuracy, Appliance, Household, Noise
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.storage import fields
+from nilmtk_lbm.storage.coarse_schema import coarse_from, coarse_to
+from nilmtk_lbm.storage.home_schema import home_from, home_to
+from nilmtk_lbm.storage.network_schema import network_from, network_to
 from nilmtk_lbm.support.checks import flag, name_list, number, whole_number
 from nilmtk_lbm.support.names import Name, is_text
 
 MODEL_FORMAT, PRIOR_FORMAT = "nilmtk-lbm model", "nilmtk-lbm prior"
-VERSION = 1
+VERSIONS = {MODEL_FORMAT: 2, PRIOR_FORMAT: 1}
 
 _PERIODS = limits.MIN_SAMPLE_PERIOD, limits.MAX_SAMPLE_PERIOD
 _MOST_KWH = 24 * limits.MAX_WATTS / 1000
 _GIVEN_COUNT = {"kwh": _MOST_KWH, "kwh_sd": _MOST_KWH, "minutes": 1500, "minutes_sd": 1e5}
 
 
-def model_to(household: Household, settings: Settings, keep: Callable[[Network], str]) -> dict[str, Any]:
+def model_to(household: Household, settings: Settings, keep: Callable[[Any], str]) -> dict[str, Any]:
+    """`keep` stores a document of learned weights in a file of its own, and gives that file's name."""
     saved = {key: getattr(settings, key) for key in Settings.saved_names()}
     if not isinstance(settings.solver, str):
         del saved["solver"]
     return {
         "format": MODEL_FORMAT,
-        "version": VERSION,
+        "version": VERSIONS[MODEL_FORMAT],
         "credit": household.credit,
         "sample_period_seconds": household.sample_period,
         "ac_type": household.ac_type,
         "catalogue": household.catalogue,
         "settings": saved,
         "noise": asdict(household.noise),
-        "networks": [keep(network) for network in household.networks],
+        "networks": [keep(network_to(network)) for network in household.networks],
+        "coarse": household.coarse and keep(coarse_to(household.coarse)),
+        "home": household.home and keep(home_to(household.home)),
         "appliances": [_appliance_to(appliance) for appliance in household.appliances],
     }
 
 
-def model_from(document: Any, read_network: Callable[[Any, int], Network]) -> tuple[Household, Settings]:
+def model_from(document: Any, fetch: Callable[[Any], Any]) -> tuple[Household, Settings]:
+    """`fetch` gives the document in a named file. Version 2 only added fields, so version 1 reads alike."""
     _check_header(document, MODEL_FORMAT)
     required = ["format", "version", "sample_period_seconds", "appliances"]
-    optional = ["credit", "ac_type", "catalogue", "settings", "noise", "networks"]
+    optional = ["credit", "ac_type", "catalogue", "settings", "noise", "networks", "coarse", "home"]
     fields.record(document, "the model", required, optional)
     period = whole_number("sample_period_seconds", document["sample_period_seconds"], *_PERIODS)
     files = fields.items(document.get("networks", []), "networks", 0, limits.MAX_NETWORKS)
-    entries = _entries(document, ["name", "chain", "population"], ["output", "accuracy"])
+    entries = _entries(
+        document,
+        ["name", "chain", "population"],
+        ["output", "accuracy"],
+        least=0 if document.get("home") else 1,
+    )
     noise = fields.record(document.get("noise", {}), "noise", [], list(asdict(Noise())))
     if document.get("ac_type") not in (None, "active", "apparent"):
         raise ModelFileError('ac_type must be "active", "apparent" or null.')
@@ -63,9 +74,12 @@ def model_from(document: Any, read_network: Callable[[Any, int], Network]) -> tu
         ac_type=document.get("ac_type"),
         catalogue=flag("catalogue", document.get("catalogue", False)),
         credit=document.get("credit", ""),
-        networks=tuple(read_network(file, period) for file in files),
+        networks=tuple(network_from(fetch(file), period) for file in files),
+        coarse=None if document.get("coarse") is None else coarse_from(fetch(document["coarse"])),
+        home=None if document.get("home") is None else home_from(fetch(document["home"])),
     )
     _check_outputs(household)
+    name_list(household.loads)
     settings = Settings(**fields.record(document.get("settings", {}), "settings", [], Settings.saved_names()))
     if not is_text(settings.solver) or len(settings.solver) > limits.MAX_NAME_LENGTH:
         raise ModelFileError('settings.solver must be a name, such as "structured".')
@@ -74,7 +88,7 @@ def model_from(document: Any, read_network: Callable[[Any, int], Network]) -> tu
 
 def prior_to(populations: Mapping[Name, Population]) -> dict[str, Any]:
     entries = [{"name": name, "population": _population_to(people)} for name, people in populations.items()]
-    return {"format": PRIOR_FORMAT, "version": VERSION, "appliances": entries}
+    return {"format": PRIOR_FORMAT, "version": VERSIONS[PRIOR_FORMAT], "appliances": entries}
 
 
 def prior_from(document: Any) -> dict[Name, Population]:
@@ -87,9 +101,9 @@ def prior_from(document: Any) -> dict[Name, Population]:
 def _check_header(document: Any, wanted: str) -> None:
     if not isinstance(document, dict) or document.get("format") != wanted:
         raise ModelFileError(f'it does not say "format": "{wanted}". Is it the right file?')
-    if whole_number("version", document.get("version"), 1, 10**9) > VERSION:
+    if whole_number("version", document.get("version"), 1, 10**9) > VERSIONS[wanted]:
         raise ModelFileError(
-            f"it has format version {document['version']}, and this release reads up to {VERSION}. "
+            f"it has format version {document['version']}, and this release reads up to {VERSIONS[wanted]}. "
             "Upgrade to a newer nilmtk-lbm."
         )
 
@@ -104,11 +118,13 @@ def _check_outputs(household: Household) -> None:
             )
 
 
-def _entries(document: dict[str, Any], required: list[str], optional: list[str]) -> dict[Name, Any]:
-    entries = fields.items(document["appliances"], "appliances", 1, limits.MAX_APPLIANCES)
+def _entries(
+    document: dict[str, Any], required: list[str], optional: list[str], least: int = 1
+) -> dict[Name, Any]:
+    entries = fields.items(document["appliances"], "appliances", least, limits.MAX_APPLIANCES)
     for position, entry in enumerate(entries, start=1):
         fields.record(entry, f"appliance {position}", required, optional)
-    return dict(zip(name_list([entry["name"] for entry in entries]), entries, strict=True))
+    return dict(zip(name_list([entry["name"] for entry in entries]), entries, strict=True)) if entries else {}
 
 
 def _appliance_to(appliance: Appliance) -> dict[str, Any]:

@@ -44,17 +44,21 @@ def write_daily(file: IO[bytes], daily: pd.DataFrame) -> None:
     file.write(csv_bytes(table.to_csv(index=False, lineterminator="\n")))
 
 
-def write_power(file: IO[bytes], power: pd.DataFrame, unknown: pd.Series) -> None:
-    """CSV of `timestamp`, each appliance's watts and `unknown`. A row sums to mains; a gap's is empty."""
+def write_power(file: IO[bytes], power: pd.DataFrame, unknown: pd.Series, solar: pd.Series) -> None:
+    """CSV of `timestamp`, each load's watts, `unknown` and, if there is any, `solar`. A gap's row is empty.
+
+    The loads and `unknown` sum to what was consumed, and that less `solar` is the mains.
+    """
+    rest = {"unknown": unknown} | ({"solar": solar} if solar.sum() > 0 else {})
     names = [as_text(label(name)) for name in power.columns]
-    first, last = (f"{own} (of mains)" if own in names else own for own in ("timestamp", "unknown"))
+    first, *last = (f"{own} (of mains)" if own in names else own for own in ("timestamp", *rest))
     header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow([first, *names, last])
+    csv.writer(header, lineterminator="\n").writerow([first, *names, *last])
     file.write(csv_bytes(header.getvalue()))
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
     for start in range(0, len(power), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        watts = np.column_stack([power.iloc[rows], unknown.iloc[rows]]).round(3)
+        watts = np.column_stack([power.iloc[rows], *(column.iloc[rows] for column in rest.values())]).round(3)
         columns = [pa.array(_iso(power.index[rows])), *(pa.array(c, from_pandas=True) for c in watts.T)]
         text = io.BytesIO()
         pyarrow.csv.write_csv(pa.table(columns, names=list(map(str, range(len(columns))))), text, options)

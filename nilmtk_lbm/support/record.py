@@ -1,17 +1,19 @@
 """A home's whole record as arrays, and what a part of the model says about it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nilmtk_lbm.support.arrays import Array, Indices
+from nilmtk_lbm.support.arrays import Array, Indices, Mask
 
 COVERAGE = 0.9  # of every range
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """T steps of equal length over D whole local days, one after another. Days may have 23 or 25 hours."""
+    """T steps of equal length over D whole local days, in order. Days may have 23 or 25 hours."""
 
     watts: Array  # (T,) mean power, negative for export, NaN in gaps
     period: int  # the seconds in a step
@@ -23,6 +25,22 @@ class Record:
     @property
     def days(self) -> list[slice]:
         return list(map(slice, self.bounds, self.bounds[1:]))
+
+    @property
+    def hours_seen(self) -> Array:
+        """Each day's hours (D,) that have a reading."""
+        return self.daily_kwh(np.full(len(self.watts), 1000.0))
+
+    def each_step(self, daily: NDArray[Any]) -> NDArray[Any]:
+        """Each day's values (D, ...), repeated for its steps (T, ...)."""
+        return np.repeat(daily, np.diff(self.bounds), axis=0)
+
+    def select(self, days: Mask) -> "Record":
+        """The record of these days (D,) alone."""
+        steps, bounds = self.each_step(days), np.append(0, np.diff(self.bounds)[days].cumsum())
+        return Record(
+            self.watts[steps], self.period, bounds, self.dates[days], self.hours[steps], self.resolution[days]
+        )
 
     def daily_kwh(self, watts: Array) -> Array:
         """Each day's energy (D, ...) in `watts` (T, ...), over the steps that have a reading."""

@@ -105,7 +105,7 @@ def test_a_model_saved_again_by_an_editor_is_the_same(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
-        ("version", 2, "version 2.*Upgrade"),
+        ("version", 3, "version 3.*Upgrade"),
         ("format", "nilmtk-lbm prior", "right file"),
         ("sample_period_seconds", None, "sample_period_seconds must be a number"),
         ("sample_period", 60, "Did you mean 'sample_period_seconds'"),

@@ -51,7 +51,16 @@ def test_power_and_unknown_add_up_to_mains(model, result, mains):
 
 def test_daily(model, result):
     daily, on = result.daily, running(model, result).astype(float).where(result.power.notna())
-    assert daily.columns.tolist() == ["date", "appliance", "kwh", "minutes", "cycles", "coverage"]
+    assert daily.columns.tolist() == [
+        "date",
+        "appliance",
+        "kwh",
+        "minutes",
+        "cycles",
+        "coverage",
+        "kwh_low",
+        "kwh_high",
+    ]
     assert wide(daily, "coverage", result)["kettle"].tolist() == [0.5, 1, 0, 0.75]
     np.testing.assert_allclose(wide(daily, "kwh", result), by_day(result.power).sum(min_count=1) / 30_000)
     np.testing.assert_allclose(wide(daily, "minutes", result), 2 * by_day(on).sum(min_count=1))
@@ -110,7 +119,7 @@ def test_every_table_exists_for_next_to_no_readings(model, morning, rows, watts)
     assert result.power.shape == (rows, 5)
     assert len(result.daily) == len(result.statistics) == 5 * (rows > 0)
     assert len(result.solves) == (rows > 0 and not np.isnan(watts))
-    assert result.runs.columns.tolist() == ["appliance", "start", "minutes", "kwh"]
+    assert result.runs.columns.tolist() == ["appliance", "start", "minutes", "kwh", "probability"]
     assert "unknown" in repr(result)
 
 

@@ -115,23 +115,10 @@ def test_every_form_of_the_same_readings_gives_the_same_answer(model, morning, f
     np.testing.assert_array_equal(model.explain(form(mains)).power, model.explain(mains).power)
 
 
-@pytest.mark.parametrize("padded", [False, True])
-def test_coarse_readings_are_warned_of_or_refused(model, unseen, padded):
-    def every(steps):
-        kept = unseen["mains"].iloc[:720:steps]
-        return kept.reindex(unseen.index[:720]) if padded else kept
-
-    with pytest.warns(LBMWarning, match="every 600 s"):
-        assert model.explain(every(5)).power.notna().all(axis=None)
-    with pytest.raises(LBMError, match="every 1,800 s.*at least every 600 s"):
-        model.explain(every(15))
-
-
-def test_negative_readings_are_counted_in_a_warning_at_the_caller_s_line(model, morning):
-    morning.iloc[10:13] = -40
-    with pytest.warns(LBMWarning, match="3 negative readings") as caught:
-        assert model.explain(morning).unknown.isna().sum() == 3
-    assert caught[0].filename == __file__
+def test_empty_rows_between_coarse_readings_change_nothing(pretrained, unseen):
+    kept = unseen["mains"].iloc[:720:15]
+    padded = kept.reindex(unseen.index[:720])
+    pd.testing.assert_frame_equal(pretrained.explain(padded).power, pretrained.explain(kept).power)
 
 
 def test_kilowatts_are_noticed(model, unseen):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nilmtk_lbm import simulate_home
+from nilmtk_lbm import Model, simulate_home
 from nilmtk_lbm.errors import ModelFileError
 from nilmtk_lbm.evidence.coarse import estimate, melding, ownership
 from nilmtk_lbm.evidence.coarse.calibration import calibrate, calibrated, estimated_kwh
@@ -17,7 +17,6 @@ from nilmtk_lbm.evidence.coarse.model import Calibration
 from nilmtk_lbm.evidence.coarse.reading import averaged
 from nilmtk_lbm.evidence.coarse.training import train_reader
 from nilmtk_lbm.lbm.population import Population
-from nilmtk_lbm.pipeline.model import PRETRAINED
 from nilmtk_lbm.storage.coarse_schema import coarse_from, coarse_to
 from nilmtk_lbm.support.record import Record
 
@@ -34,7 +33,7 @@ POPULATIONS = {name: population(habit.kwh, 600 if name == "fridge" else 60) for 
 
 @pytest.fixture(scope="module")
 def text():
-    return (PRETRAINED / "coarse.json").read_text()
+    return json.dumps(coarse_to(Model.pretrained()._household.coarse))
 
 
 @pytest.fixture(scope="module")

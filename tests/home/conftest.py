@@ -1,16 +1,13 @@
-import json
-from importlib.resources import files
-
 import numpy as np
 import pytest
 
-from nilmtk_lbm.storage.home_schema import home_from
+from nilmtk_lbm import Model
 from nilmtk_lbm.support.record import Record
 
 
 @pytest.fixture(scope="session")
 def shipped():
-    return home_from(json.loads((files("nilmtk_lbm") / "pretrained/home.json").read_text()))
+    return Model.pretrained()._household.home
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,137 @@
+"""The same call at any step up to an hour, and with export."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nilmtk_lbm import LBMError, LBMWarning, Model, simulate_home
+
+SMALL = ["kettle", "fridge", "washing machine", "microwave", "dish washer"]
+
+
+@pytest.fixture(scope="module")
+def fortnight():
+    """It holds the day on which the clocks go back."""
+    return simulate_home(14, seed=3, start="2024-10-20", sample_period=60)
+
+
+def every(minutes, watts):
+    return watts.resample(f"{minutes}min").mean()
+
+
+def assert_adds_up(result):
+    np.testing.assert_allclose(
+        result.power.sum(axis=1, skipna=False) + result.unknown - result.solar, result.mains, atol=1e-6
+    )
+    assert min(result.power.min().min(), result.unknown.min(), result.solar.min()) >= 0
+    daily, totals = result.daily.dropna(subset="kwh"), result.summary()
+    for table in (daily, totals):
+        assert ((table["kwh_low"] >= 0) & (table["kwh_low"] <= table["kwh"] + 1e-9)).all()
+        assert (table["kwh"] <= table["kwh_high"] + 1e-9).all()
+    kwh = result.power.sum() * result.sample_period / 3.6e6
+    np.testing.assert_allclose(daily.groupby("appliance", sort=False)["kwh"].sum(), kwh, atol=1e-9)
+    np.testing.assert_allclose(totals["kwh"].iloc[:-1], kwh, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("minutes", "step"), [(3, 120), (5, 120), (10, 120), (15, 900), (30, 1800), (60, 3600)]
+)
+def test_any_step_keeps_the_energy_and_gives_every_appliance_some(pretrained, fortnight, minutes, step):
+    result = pretrained.explain(every(minutes, fortnight["mains"]))
+    assert result.sample_period == step
+    assert result.mains.sum() * step == pytest.approx(fortnight["mains"].sum() * 60)
+    assert (result.summary()["kwh"][SMALL] > 0.1 * fortnight[SMALL].sum() / 60_000).all()
+    assert result.runs.empty
+    assert result.solves.empty
+    assert_adds_up(result)
+
+
+def test_coarser_readings_give_wider_ranges(pretrained, fortnight):
+    def width(minutes):
+        daily = pretrained.explain(every(minutes, fortnight["mains"].iloc[:7200])).daily
+        return (daily["kwh_high"] - daily["kwh_low"])[daily["appliance"].isin(SMALL)].mean()
+
+    assert width(2) < width(60)
+
+
+@pytest.mark.parametrize(("first", "then", "step"), [(30, 15, 900), (15, 60, 900), (30, 2, 120)])
+def test_a_step_that_changes_makes_no_gap(pretrained, fortnight, first, then, step):
+    watts, change = (
+        fortnight["mains"].loc[:"2024-10-23"],
+        pd.Timestamp("2024-10-21 15:00", tz="Europe/London"),
+    )
+    mains = pd.concat([every(first, watts[watts.index < change]), every(then, watts[watts.index >= change])])
+    result = pretrained.explain(mains)
+    assert result.sample_period == step
+    assert (result.daily["coverage"] == 1).all()
+    assert result.mains.sum() * step == pytest.approx(watts.sum() * 60)
+    assert (result.runs["start"] >= change.normalize()).all()
+    assert_adds_up(result)
+
+
+def test_hours_that_start_at_half_past_are_shared_between_steps_and_days(pretrained, fortnight):
+    mains = every(60, fortnight["mains"]).iloc[:96].tz_convert("Asia/Kolkata")
+    result = pretrained.explain(mains)
+    np.testing.assert_allclose(result.mains.iloc[1:-1], mains.rolling(2).mean().iloc[1:])
+
+
+def test_a_missing_half_hour_stays_missing(pretrained, fortnight):
+    mains = every(30, fortnight["mains"]).iloc[:96]
+    result = pretrained.explain(mains.drop(mains.index[[20, 21, 60]]))
+    assert np.flatnonzero(result.mains.isna()).tolist() == [20, 21, 60]
+    assert_adds_up(result)
+
+
+@pytest.mark.parametrize(("step", "said"), [("2h", "2 hours"), ("1D", "day"), ("7D", "7 days")])
+def test_readings_over_an_hour_apart_are_refused_with_what_to_download(pretrained, fortnight, step, said):
+    with pytest.raises(LBMError, match=f"every {said},.*Download.*half-hourly"):
+        pretrained.explain(fortnight["mains"].resample(step).mean())
+
+
+def test_a_model_with_no_coarse_evidence_falls_back_on_its_population(model, fortnight):
+    with pytest.warns(LBMWarning, match="too coarse for this model"):
+        result = model.explain(every(30, fortnight["mains"]))
+    standby = [0.024 * appliance.chain.watts[0] for appliance in model._household.appliances]
+    usual = model.summary()["kwh a day"] + standby
+    np.testing.assert_allclose(result.summary()["kwh"].iloc[:-1] / 14, usual, rtol=0.1)
+    assert_adds_up(result)
+
+
+def test_a_two_minute_model_loses_no_appliance_at_ten_minutes(model, fortnight):
+    with pytest.warns(LBMWarning, match="every 600 s"):
+        result = model.explain(every(10, fortnight["mains"].iloc[:4320]))
+    assert (result.summary()["kwh"][SMALL] > 0.01).all()
+
+
+def test_export_is_no_gap_even_to_a_model_that_has_not_learned_solar(model, morning):
+    morning.iloc[10:13] = -40
+    with pytest.warns(LBMWarning, match="negative at 3 steps") as caught:
+        result = model.explain(morning)
+    assert caught[0].filename == __file__
+    assert result.unknown.notna().all()
+    assert np.flatnonzero(result.solar).tolist() == [10, 11, 12]
+    assert result.ownership["solar"] == 1
+    assert_adds_up(result)
+
+
+@pytest.mark.parametrize("minutes", [2, 30])
+def test_the_shipped_model_finds_generation_that_was_used_at_home(pretrained, fortnight, minutes):
+    consumed = every(minutes, fortnight["mains"])
+    hours = consumed.index.hour + consumed.index.minute / 60
+    clouds = np.random.default_rng(0).uniform(0.3, 1, 32)[consumed.index.day]
+    solar = pd.Series(
+        2500 * clouds * np.maximum(np.cos((hours - 12.5) / 11 * np.pi), 0) ** 1.5, consumed.index
+    )
+    result = pretrained.explain(consumed - solar)
+    exported = (solar - consumed).clip(lower=0).sum()
+    assert abs(result.solar.sum() - solar.sum()) < (solar.sum() - exported) / 2
+    assert_adds_up(result)
+    assert not pretrained.explain(consumed).solar.any()
+
+
+def test_a_result_pickles_with_its_program_still_unsolved(morning):
+    result = Model.pretrained().explain(morning, progress=lambda done, total: None)
+    assert len(pickle.loads(pickle.dumps(result)).solves) == 1

@@ -1,0 +1,120 @@
+"""What a home has and lacks, and large loads learned from users' submeters."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nilmtk_lbm import LBMError, Model, simulate_home
+from nilmtk_lbm.support.record import total_range
+
+LARGE = ["heating", "cooling", "water heater", "electric vehicle", "tumble dryer", "cooker", "always on"]
+
+
+@pytest.fixture(scope="module")
+def month():
+    return simulate_home(28, seed=5, sample_period=1800)["mains"]
+
+
+def with_a_car(mains, seed=0):
+    """A 7 kW charger that runs for two to four hours on every third night."""
+    car, random = 0 * mains, np.random.default_rng(seed)
+    for day in range(0, len(mains) // 48, 3):
+        start = 48 * day + random.integers(0, 4)
+        car.iloc[start : start + random.integers(4, 9)] = 7000
+    return pd.DataFrame({"mains": mains + car, "electric vehicle": car})
+
+
+def test_the_shipped_model_reports_twelve_loads_and_the_paper_five(pretrained):
+    assert sorted(pretrained.appliances[5:]) == sorted(LARGE)
+    assert pretrained.summary().index.tolist() == pretrained.accuracy.index.tolist() == pretrained.appliances
+    assert pretrained.replace(preset="paper").appliances == pretrained.appliances[:5]
+
+
+def test_a_car_is_found_only_where_there_is_one(pretrained, month):
+    home = with_a_car(month)
+    owner, other = pretrained.explain(home["mains"]), pretrained.explain(month)
+    assert other.ownership["electric vehicle"] < 0.1 < 0.5 < owner.ownership["electric vehicle"]
+    assert not other.power["electric vehicle"].any()
+    assert owner.power["electric vehicle"].sum() == pytest.approx(home["electric vehicle"].sum(), rel=0.25)
+
+
+@pytest.mark.parametrize("minutes", [2, 30])
+def test_has_and_lacks_settle_ownership(pretrained, minutes):
+    mains = simulate_home(3, seed=5, sample_period=60 * minutes)["mains"]
+    result = pretrained.explain(
+        mains, has=["Tumble-Dryer", "microwave"], lacks=["dishwasher", "cooker", "solar"]
+    )
+    assert result.ownership[["tumble dryer", "microwave", "dish washer", "cooker", "solar"]].tolist() == [
+        1,
+        1,
+        0,
+        0,
+        0,
+    ]
+    assert not result.power[["dish washer", "cooker"]].any(axis=None)
+    assert not result.summary().loc[["dish washer", "cooker"], "kwh_high"].any()
+    assert result.power["microwave"].any()
+    assert "dish washer" not in set(result.runs["appliance"])
+
+
+def test_a_home_may_lack_every_appliance(model, morning):
+    result = model.explain(morning, lacks=model.appliances)
+    np.testing.assert_array_equal(result.unknown, morning)
+    assert result.runs.empty
+    assert not result.statistics["kwh"].any()
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"has": "heatng"}, "Did you mean 'heating'"),
+        ({"lacks": ["always on"]}, "lacks names 'always on'"),
+        ({"has": ["cooker"], "lacks": ["Cooker"]}, "both has and lacks"),
+    ],
+)
+def test_bad_statements_are_explained(pretrained, parameters, message):
+    with pytest.raises(LBMError, match=message):
+        pretrained.replace(**parameters)
+
+
+def test_statements_are_saved(pretrained, month, tmp_path):
+    told = pretrained.replace(has="cooker", lacks=["heating"])
+    told.save(tmp_path)
+    pd.testing.assert_frame_equal(Model.load(tmp_path).explain(month).daily, told.explain(month).daily)
+
+
+def test_without_adapting_a_day_depends_on_no_other(pretrained, month):
+    whole, part = (pretrained.explain(mains, adapt=False) for mains in (month, month.iloc[96:144]))
+    np.testing.assert_allclose(whole.power.iloc[96:144], part.power, rtol=1e-3, atol=0.01)
+
+
+@pytest.mark.parametrize("minutes", [2, 30, 60])
+def test_a_steady_load_is_always_on(pretrained, minutes):
+    mains = simulate_home(7, seed=6, sample_period=60 * minutes)["mains"]
+    before, after = (pretrained.explain(mains + watts).power["always on"].mean() for watts in (0, 100))
+    assert 85 < after - before < 115
+
+
+@pytest.mark.parametrize("correlation", [0, 0.3, 1])
+def test_the_range_of_a_total_matches_sampling(correlation):
+    random = np.random.default_rng(0)
+    kwh, spread = np.full((30, 1), 10.0), random.uniform(0.5, 2, (30, 1))
+    shared, own = random.normal(size=40_000), random.normal(size=(30, 40_000))
+    totals = (kwh + spread * (np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own)).sum(axis=0)
+    found = total_range(kwh, kwh - 1.645 * spread, kwh + 1.645 * spread, np.array([correlation]))
+    np.testing.assert_allclose(np.ravel(found) - 300, np.quantile(totals, [0.05, 0.95]) - 300, rtol=0.03)
+
+
+@pytest.mark.slow
+def test_users_can_train_large_loads_from_their_own_submeters(month, tmp_path):
+    homes = [with_a_car(simulate_home(28, seed=seed, sample_period=1800)["mains"], seed) for seed in (1, 2)]
+    Model.fit(homes, large_loads=["electric vehicle"]).save(tmp_path)
+    model, home = Model.load(tmp_path), with_a_car(month)
+    assert model.appliances == ["electric vehicle", "always on"]
+    found = model.explain(home["mains"]).power["electric vehicle"]
+    assert (found - home["electric vehicle"]).abs().sum() < 0.3 * home["electric vehicle"].sum()
+
+
+def test_a_large_load_needs_mains_beside_it(month):
+    with pytest.raises(LBMError, match="both 'mains' and the large load 'electric vehicle'"):
+        Model.fit([with_a_car(month).drop(columns="mains")], large_loads=["electric vehicle"])
