@@ -74,7 +74,14 @@ def text_seeds(home):
     ]
     tables += [
         ({"time": naive, "Import T1 kWh": counts, "Import T2 kWh": 7, "Export kWh": counts // 3}, {}),
-        ({"end": naive.repeat(2), "type": ["Import", "Export"] * len(home), "W": watts.repeat(2)}, {}),
+        (
+            {
+                "end": naive.repeat(2),
+                "type": ["Import", "Export"] * len(home),
+                "W": np.outer(watts, [1, 0.5]).ravel(),
+            },
+            {},
+        ),
         ({"date": np.repeat(["26/10/2024", "27/10/2024"], 24), "hour": [*range(1, 25)] * 2, "Wh": watts}, {}),
     ]
     texts = [pd.DataFrame(table).to_csv(index=False, **how) for table, how in tables]

@@ -272,6 +272,11 @@ def test_home_with_submeters_and_panels(sample):
     sample.check(frame["mains"], net)
 
 
+def test_home_whose_battery_covers_the_night(sample):
+    net = sample.solar_home().clip(upper=0)
+    sample.check(sample.read(wide({"Import (W)": 0 * net, "Export (W)": -net})), net)
+
+
 def test_reversed_sign_is_doubted(sample):
     assert sample.warned(sample.read(wide({"Grid (W)": -sample.solar_home()})), "exports on most nights")
     assert not sample.read(wide({"Grid (W)": sample.solar_home()})).warnings

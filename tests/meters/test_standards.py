@@ -128,6 +128,7 @@ def test_home_assistant_energy(sample, days, how):
     net = sample.solar_home(days=days, freq="1h")
     drawn = net.clip(0) / 1000
     rows = {
+        ("sensor.water", "water_consumption", "L"): drawn * np.nan,
         ("sensor.gas", "gas_consumption", "m³"): drawn,
         ("sensor.zaehler_ht", "grid_consumption", "kWh"): drawn * 0.75,
         ("sensor.zaehler_ht_cost", "grid_consumption_cost", "EUR"): drawn * 0.3,

@@ -67,7 +67,8 @@ def _whole_times(header: list[str], row: list[str]) -> tuple[str, dict[int, str]
         return None
     times = {index: cell for index, cell in enumerate(header) if is_date(cell)}
     side_by_side = max(times) - min(times) + 1 == len(times)
-    has_readings = any(is_number(cell) for cell in row[min(times) :])
+    cells = row[min(times) :]
+    has_readings = any(map(is_number, cells)) or (len(cells) == len(times) and not any(cells))
     return ("time", times) if side_by_side and has_readings else None
 
 

@@ -16,6 +16,7 @@ from nilmtk_lbm.meters.messages import NoReadingsError, Remarks, listed, quoted
 from nilmtk_lbm.meters.meter import Meter
 from nilmtk_lbm.meters.watts.checks import (
     UnitError,
+    check_flow,
     check_size,
     check_unit,
     looks_on_change,
@@ -61,6 +62,7 @@ class _Converted:
     def checked(self, net: np.ndarray, remarks: Remarks) -> np.ndarray:
         drawn = [channel for channel in self.channels if channel.sign > 0]
         name = " + ".join(channel.name for channel in drawn)
+        check_flow(net, name, has_export=any(channel.sign < 0 for channel in self.channels))
         check_size(net, name, drawn[0].unit, is_mains=True)
         return without_spikes(net, name, remarks)
 

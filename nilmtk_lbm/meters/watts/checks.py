@@ -51,13 +51,18 @@ def mean_size(watts: np.ndarray) -> float:
     return float(np.minimum(sizes, max(np.quantile(sizes, 0.9, method="lower"), MOST_MEAN)).mean())
 
 
+def check_flow(watts: np.ndarray, name: str, *, has_export: bool) -> None:
+    """Refuse a mains that never draws, unless the file itself says that it exports."""
+    exports = (watts < 0).any()
+    if not ((watts > 0).any() or (exports and has_export)):
+        cause = "negative; is the clamp on backwards?" if exports else "zero or missing."
+        raise DataError(f"Every reading of {quoted(name)} is {cause} Check the meter, and export it again.")
+
+
 def check_size(watts: np.ndarray, name: str, unit: str | None, *, is_mains: bool) -> None:
     """Refuse readings that no home would give in the unit that they were read in."""
     mean = mean_size(watts)
-    if is_mains and not (watts > 0).any():
-        cause = "negative; is the clamp on backwards?" if (watts < 0).any() else "zero or missing."
-        raise DataError(f"Every reading of {quoted(name)} is {cause} Check the meter, and export it again.")
-    small = is_mains and mean < LEAST_MEAN and (unit is None or np.nanmax(watts) < 2 * LEAST_MEAN)
+    small = is_mains and mean < LEAST_MEAN and (unit is None or np.nanmax(np.abs(watts)) < 2 * LEAST_MEAN)
     if small or mean > MOST_MEAN:
         raise UnitError(
             f"Read in {unit or 'watts'}, {quoted(name)} has a mean of "
