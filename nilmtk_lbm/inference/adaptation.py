@@ -30,7 +30,7 @@ def adapted(
             warn("No day has readings for half of its length, so the model is left as it is, not adapted.")
         return household
     explainer = DayExplainer(household, replace(settings, decode="mean", max_rounds=1), backend)
-    days = _sample(days, guided=all(explainer.melder.read))
+    days = _sample(days, guided=any(explainer.melder.read))
     answers = Mapper(settings.n_jobs, settings.progress is True, "Adapting", "day")(explainer, days)
     mains, running, watts = _joined(days, answers)
     appliances, networks = list(household.appliances), household.networks

@@ -95,6 +95,9 @@ class DayExplainer:
         return mode, Relaxed(mode.statistics, mode.counts, rounds)
 
     def _without_readings(self, watts: Array) -> DayAnswer:
+        if not len(watts):  # a date that its time zone skipped
+            none, zeros = np.zeros((0, len(self._outputs))), np.zeros(len(self._outputs))
+            return DayAnswer(none, none, none > 0, zeros, zeros, self.relax(watts))
         if len(watts) not in self._unread:
             beliefs = self.melder(watts, [None] * len(self._outputs))
             self._unread[len(watts)] = self._answer(watts, beliefs, None, self.relax(watts))

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import expit
 
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.lbm.population import Population
-from nilmtk_lbm.posterior import likelihood, readout
+from nilmtk_lbm.posterior import likelihood
 from nilmtk_lbm.posterior.competition import shared_out
 from nilmtk_lbm.posterior.constants import GUIDED, UNAIDED, Constants, Guided, Unaided
 from nilmtk_lbm.posterior.edges import Edges
 from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.posterior.likelihood import Reading
-from nilmtk_lbm.posterior.melded import Likelihood, Posterior, melded_posterior
+from nilmtk_lbm.posterior.melded import Likelihood, melded_posterior
 from nilmtk_lbm.posterior.prior import MeldedPrior
 from nilmtk_lbm.posterior.ranges import Energies, kwh_range
+from nilmtk_lbm.posterior.readout import read_out
 from nilmtk_lbm.support.arrays import Array, Mask
 
 _prior = lru_cache(maxsize=256)(MeldedPrior.build)
@@ -67,7 +67,9 @@ class Melder:
         for i, shared in enumerate(shared_out(self.chains, alone, contested, common.passes)):
             posterior = melded_posterior(priors[i], shared, np.random.default_rng(seed))
             variance = posterior.variance(priors[i].rewards[0], ~np.isnan(mains))
-            beliefs.append(Belief(*self._read_out(i, posterior, mains, edges, readings[i]), variance))
+            chain, habits, own = self.chains[i], self.habits[i], self._constants(i)
+            found = read_out(chain, habits, posterior.states, mains, edges, readings[i], own)
+            beliefs.append(Belief(*found, variance))
         return beliefs
 
     def ranges(self, mains: Array, beliefs: Sequence[Belief]) -> tuple[Array, Array]:
@@ -114,31 +116,3 @@ class Melder:
         if reading:
             return likelihood.guided(self.chains[i], self.habits[i], edges, reading, self.period, self.guided)
         return likelihood.unaided(self.chains[i], self.habits[i], edges, relaxed, self.period, self.unaided)
-
-    def _read_out(
-        self, i: int, posterior: Posterior, mains: Array, edges: Edges, reading: Reading | None
-    ) -> tuple[Array, Mask, Array, Array]:
-        chain, habits, constants = self.chains[i], self.habits[i], self._constants(i)
-        on = np.clip(1 - posterior.states[:, 0], 0, 1)
-        if chain.size == 1:
-            return 0 * on, on > 1, np.full(len(on), chain.watts[0]), np.full(len(on), chain.watts[0])
-        usual, spread = readout.if_on(chain, posterior.states)
-        watts = usual
-        if reading:
-            on = _towards(on, expit(reading.log_odds), 1 if habits.blurred else self.guided.read_share)
-            watts = _towards(usual, reading.watts, 1)
-        elif habits.blurred and not habits.cycling:
-            on = readout.placed(chain, on, usual, mains)
-        running = readout.likely_runs(on, constants)
-        if not (reading or habits.long or habits.blurred):
-            running, on = readout.widened(running, on, edges.spilled > chain.on_watts)
-        # A current clamp shows a motor's step too small, so a fridge's power is not read from the mains.
-        if not (habits.cycling or habits.blurred):
-            watts = _towards(watts, readout.measured(mains, running, usual, spread), constants.measured)
-        runs = on * watts if habits.blurred else readout.run_watts(chain, on, watts, running, constants)
-        return on, running, chain.watts[0] + on * watts, chain.watts[0] + runs
-
-
-def _towards(values: Array, others: Array, share: float) -> Array:
-    """Moved a share of the way, wherever the others are not NaN."""
-    return np.where(np.isnan(others), values, values + share * (others - values))

@@ -12,6 +12,7 @@ from scipy import ndimage
 from nilmtk_lbm.posterior.constants import Constants
 from nilmtk_lbm.support.arrays import Array, Mask, bridged
 
+UNIT_SECONDS = 120  # the step that the constants are given for
 NEARBY_SECONDS, FEWEST_NEARBY = 1800, 15  # the stretch, and the steps, that show how busy the home is
 
 
@@ -35,7 +36,10 @@ class Edges:
         scale = constants.quiet_watts + constants.busy * nearby
         known = ~np.isnan(np.diff(mains, prepend=np.nan))
         headroom = np.where(np.isnan(mains), np.inf, sharp - sharp.min())
-        return cls(jump, change, watts - sharp, scale, heavy_tailed(jump, scale), known, headroom)
+        # A shorter step holds fewer of the unknown load's jumps, but as much of the meter's noise.
+        rarer = np.sqrt(min(period / UNIT_SECONDS, 1))
+        density = heavy_tailed(jump, rarer * constants.quiet_watts + constants.busy * nearby)
+        return cls(jump, change, watts - sharp, scale, density, known, headroom)
 
 
 def gaussian(watts: Array, spread: Array) -> Array:

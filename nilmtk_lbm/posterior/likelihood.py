@@ -10,12 +10,12 @@ import numpy as np
 
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.posterior.constants import Constants, Guided, Unaided
-from nilmtk_lbm.posterior.edges import Edges, gaussian, heavy_tailed
+from nilmtk_lbm.posterior.edges import UNIT_SECONDS, Edges, gaussian, heavy_tailed
 from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.posterior.melded import Likelihood
 from nilmtk_lbm.support.arrays import Array
 
-UNIT_SECONDS, UNIT_RUN_SECONDS = 120, 1200  # the step and the run that weights are given for
+UNIT_RUN_SECONDS = 1200  # the run that the evidence's weight is given for
 
 # No one step may settle a day, so each term is bounded.
 SUREST_ODDS = 11.5  # the networks' log odds

@@ -1,12 +1,60 @@
 """From an appliance's state probabilities to its runs and its power."""
 
 import numpy as np
+from scipy import ndimage
+from scipy.special import expit
 
 from nilmtk_lbm.lbm.chain import Chain
-from nilmtk_lbm.posterior.constants import Constants
+from nilmtk_lbm.posterior.constants import Constants, Guided
+from nilmtk_lbm.posterior.edges import Edges
+from nilmtk_lbm.posterior.habits import Habits
+from nilmtk_lbm.posterior.likelihood import Reading
 from nilmtk_lbm.support.arrays import Array, Mask, stretches
 
 ANOTHER_LOAD = 3.5  # a height this many standard deviations over a state's power has another load on top
+
+
+def read_out(
+    chain: Chain,
+    habits: Habits,
+    states: Array,
+    mains: Array,
+    edges: Edges,
+    reading: Reading | None,
+    constants: Constants,
+) -> tuple[Array, Mask, Array, Array]:
+    """From `states` (T, K): the chance of being on, the likely runs, the mean watts and the runs' watts."""
+    standby = np.full(len(mains), chain.watts[0])
+    if chain.size == 1:
+        return 0 * standby, np.zeros(len(mains), dtype=bool), standby, standby
+    on, (usual, spread) = np.clip(1 - states[:, 0], 0, 1), if_on(chain, states)
+    watts = usual
+    if reading and isinstance(constants, Guided):
+        on = _towards(on, expit(reading.log_odds), 1 if habits.blurred else constants.read_share)
+        watts = _towards(usual, reading.watts, 1)
+    if habits.blurred:
+        on = on if reading or habits.cycling else placed(chain, on, usual, mains)
+        bumps = edges.headroom - ndimage.minimum_filter1d(np.nan_to_num(edges.headroom), 3)
+        running = likeliest_steps(on, bumps if habits.cycling and not reading else on, ~np.isnan(mains))
+        return on, running, standby + on * watts, standby + on * watts
+    running = likely_runs(on, constants)
+    if not (reading or habits.long):
+        running, on = widened(running, on, edges.spilled > chain.on_watts)
+    if not habits.cycling:  # a current clamp shows a motor's step too small
+        watts = _towards(watts, measured(mains, running, usual, spread), constants.measured)
+    return on, running, standby + on * watts, standby + run_watts(chain, on, watts, running, constants)
+
+
+def _towards(values: Array, others: Array, share: float) -> Array:
+    """Moved a share of the way, wherever the others are not NaN."""
+    return np.where(np.isnan(others), values, values + share * (others - values))
+
+
+def likeliest_steps(on: Array, rank: Array, seen: Mask) -> Mask:
+    """As many observed steps as the appliance is expected to be on for, those of the highest `rank` (T,)."""
+    running = np.zeros(len(on), dtype=bool)
+    running[np.argsort(np.where(seen, -rank, np.inf), kind="stable")[: round(on[seen].sum())]] = True
+    return running
 
 
 def likely_runs(on: Array, constants: Constants) -> Mask:

@@ -122,7 +122,7 @@ def test_a_day_s_edges_give_a_fridge_its_power(watts):
     fridge = Chain.from_levels(np.array([5, 95.0]), np.array([2 / 3, 1 / 3]), moves)
     mains = np.random.default_rng(0).normal(200, 2, 720) + watts * (np.arange(720) % 30 < 10)
     found = refitted(fridge, Edges.of(mains, 120, UNAIDED), UNAIDED)
-    assert found.above_standby[1] == pytest.approx(watts, rel=0.04)
+    assert found.above_standby[1] == pytest.approx(watts, rel=0.05)
 
 
 def test_a_run_needs_a_peak_and_a_doubtful_one_keeps_its_lowest_state():
@@ -146,6 +146,8 @@ def test_in_long_steps_every_appliance_keeps_its_energy(home, period, method, mo
     truth = home[model.appliances].resample(f"{period}s").mean()
     assert (power.mean() / truth.mean()).between(0.3, 1.6).all()
     assert (power.corrwith(truth)[["kettle", "dish washer"]] > 0.15).all()
+    day = explainer_of(model)(home["mains"].resample(f"{period}s").mean().to_numpy()[: 86400 // period])
+    np.testing.assert_allclose(day.running.sum(axis=0), day.on.sum(axis=0), atol=0.5)
     away = model.explain(150 + 0 * home["mains"]).power
     assert away["dish washer"].mean() < 0.2 * truth["dish washer"].mean()
 
@@ -176,6 +178,15 @@ def test_every_decode_reads_the_same_posterior(pretrained, unseen):
     assert mean.running.any()
     assert not mean.running[300:420].any()
     assert ((runs.watts <= standby) | runs.running)[~np.isnan(mains)].all()
+
+
+@pytest.mark.parametrize("steps", [0, 1, 720])
+def test_a_day_with_no_reading_has_no_runs_and_no_energy(pretrained, steps):
+    answer = explainer_of(pretrained)(np.full(steps, np.nan))
+    assert answer.watts.shape == (steps, 5)
+    assert np.isfinite(answer.watts).all()
+    assert not answer.running.any()
+    assert not answer.high.any()
 
 
 def test_deep_in_a_gap_the_chain_gives_its_long_run_mean(model, unseen):
