@@ -1,6 +1,9 @@
-"""Train the model that ships in the package, on REFIT alone, and record its errors on UK-DALE.
+"""Train the model that ships in the package, and record its errors on UK-DALE, on which it never trains.
 
-python benchmarks/pretrain.py --data DIR [--out nilmtk_lbm/pretrained]
+    python benchmarks/pretrain.py --data DIR [--only appliances coarse home] [--out nilmtk_lbm/pretrained]
+
+Each part comes from the module `shipped_<part>.py`. A part that `--only` leaves out is kept as it ships,
+so `--only` with no part just measures the errors again.
 """
 
 import argparse
@@ -8,37 +11,41 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-from homes import APPLIANCES, ON_WATTS, STEPS, UKDALE_TESTS, Span, markdown, scored_homes, two_minute_homes
+import shipped_appliances
+import shipped_coarse
+import shipped_home
+from homes import ON_WATTS, STEPS, UKDALE_TESTS, markdown, scored_homes
 
 from nilmtk_lbm import Model, metrics
-from nilmtk_lbm.model.household import Accuracy
+from nilmtk_lbm.model.household import Accuracy, Household
+from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.pipeline.model import PRETRAINED
 
-CREDIT = (
-    "Trained on REFIT: Murray, Stankovic and Stankovic, Scientific Data 4:160122 (2017), CC BY 4.0. "
-    "Errors measured on UK-DALE: Kelly and Knottenbelt, Scientific Data 2:150007 (2015), CC BY 4.0."
-)
+PARTS = ["appliances", "coarse", "home"]
+SETTINGS = Settings(method="guided", decode="mean", adapt=True)
+MEASURED = "Errors were measured on UK-DALE: Kelly and Knottenbelt, Scientific Data 2:150007 (2015), CC BY 4.0."
 
 
-def refit_homes(data: Path) -> list[pd.DataFrame]:
-    """One frame per home, joined from all of its files."""
-    homes: dict[str, pd.DataFrame] = {}
-    for path in sorted((data / "refit").glob("house*.csv*")):
-        stem = path.name.partition(".")[0]
-        (part,) = two_minute_homes(data, [Span(f"refit/{stem}")])
-        name = stem.partition("_")[0]
-        homes[name] = homes[name].combine_first(part) if name in homes else part
-    return list(homes.values())
+def trained(data: Path, parts: list[str]) -> Household:
+    shipped = None if set(parts) == set(PARTS) else Model.pretrained()._household
+    household = shipped_appliances.train(data)._household if "appliances" in parts else shipped
+    coarse = shipped_coarse.train(data, Model(household, SETTINGS)) if "coarse" in parts else shipped.coarse
+    home = shipped_home.train(data) if "home" in parts else shipped.home
+    credit = " ".join([shipped_appliances.CREDIT, shipped_home.CREDIT, MEASURED])
+    return replace(household, coarse=coarse, home=home, credit=credit)
 
 
 def measured(model: Model, tests: list[pd.DataFrame]) -> pd.DataFrame:
-    """Each appliance's errors, as means over the homes that meter it."""
+    """Each appliance's errors at two minutes, as means over the homes that meter it."""
     tables = []
     for home in tests:
         truth = home.drop(columns="mains")
         on_watts = {name: ON_WATTS[name] for name in truth}
-        table = metrics.by_appliance(truth, model.explain(home["mains"]).power, on_watts=on_watts)
-        tables.append(table.assign(days=len(home) // STEPS))
+        means, runs = (
+            metrics.by_appliance(truth, model.explain(home["mains"], decode=decode).power, on_watts=on_watts)
+            for decode in ("mean", "runs")
+        )
+        tables.append(runs.assign(sae=means["sae"], days=len(home) // STEPS))
     rows = pd.concat(tables).groupby(level=0, sort=False)
     return rows.mean().assign(days=rows["days"].sum(), homes=rows.size())
 
@@ -46,17 +53,18 @@ def measured(model: Model, tests: list[pd.DataFrame]) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS)
     parser.add_argument("--out", type=Path, default=PRETRAINED)
     args = parser.parse_args()
-    model = Model.fit(refit_homes(args.data), "guided", appliances=APPLIANCES)
-    errors = measured(model, scored_homes(args.data, UKDALE_TESTS))
+    household = trained(args.data, args.only)
+    errors = measured(Model(household, SETTINGS), scored_homes(args.data, UKDALE_TESTS))
     accuracy = {
         row.Index: Accuracy(round(row.sae, 3), round(row.f1, 3), int(row.homes), int(row.days))
         for row in errors.itertuples()
     }
-    appliances = tuple(replace(a, accuracy=accuracy[a.name]) for a in model._household.appliances)
-    Model(replace(model._household, appliances=appliances, credit=CREDIT), model._settings).save(args.out)
-    print(model, markdown(errors.round(2)), sep="\n\n")
+    appliances = tuple(replace(a, accuracy=accuracy[a.name]) for a in household.appliances)
+    Model(replace(household, appliances=appliances), SETTINGS).save(args.out)
+    print(markdown(errors[["sae", "dae", "cae", "f1", "homes", "days"]].round(2)))
     print(f"{sum(path.stat().st_size for path in args.out.iterdir()) / 1e6:.1f} MB in {args.out}")
 
 
