@@ -23,7 +23,9 @@ from nilmtk_lbm.pipeline.model import PRETRAINED
 
 PARTS = ["appliances", "coarse", "home"]
 SETTINGS = Settings(method="guided", decode="mean", adapt=True)
-MEASURED = "Errors were measured on UK-DALE: Kelly and Knottenbelt, Scientific Data 2:150007 (2015), CC BY 4.0."
+MEASURED = (
+    "Errors were measured on UK-DALE: Kelly and Knottenbelt, Scientific Data 2:150007 (2015), CC BY 4.0."
+)
 
 
 def trained(data: Path, parts: list[str]) -> Household:

@@ -22,7 +22,7 @@ import numpy as np
 
 from nilmtk_lbm import LBMError, LBMWarning, Model, PopulationPrior, simulate_home
 
-SAMPLES = Path(__file__).parents[1] / "tests" / "core" / "format-1"
+SAMPLES = Path(__file__).parents[1] / "tests" / "storage" / "format-1"
 NUMBERS = [0, 1, 2, 1e-300, 1e-9, 0.1, 0.5, 7, 300, 1440, 1500, 3600, 24_000, 1e5, 1e6, 2e6]
 VALUES = [
     *[-1, 10**400, float("nan"), float("inf"), None, True, [], {}, [[0]], ["fridge", 2], ["fridge", 0]],

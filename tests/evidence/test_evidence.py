@@ -14,7 +14,7 @@ from nilmtk_lbm.pipeline.model import PRETRAINED
 from nilmtk_lbm.solvers import get_backend
 from nilmtk_lbm.storage.model_file import _network_name
 
-FORMAT_1 = Path(__file__).parents[1] / "core" / "format-1"
+FORMAT_1 = Path(__file__).parents[1] / "storage" / "format-1"
 
 
 def read(household, mains):

@@ -18,7 +18,7 @@ from nilmtk_lbm.pipeline.sizes import day_bytes
 from nilmtk_lbm.storage.model_file import _network_name
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's measures of memory")
-PLAIN = Path(__file__).parent / "format-1" / "plain"
+PLAIN = Path(__file__).parents[1] / "storage" / "format-1" / "plain"
 
 UNDER_A_CAP = """
 import resource, sys

@@ -137,7 +137,9 @@ PLAUSIBLE = st.sampled_from([0, 1, 1e-300, 0.1, 2, 300, 1500, 3600, 1e5, 1e6, "p
 def saved(request, tmp_path_factory):
     """A folder to write edits into, and the text to start from."""
     folder = tmp_path_factory.mktemp("edited")
-    shutil.copytree(Path(__file__).parent / "format-1" / request.param, folder, dirs_exist_ok=True)
+    shutil.copytree(
+        Path(__file__).parents[1] / "storage" / "format-1" / request.param, folder, dirs_exist_ok=True
+    )
     return folder, (folder / "model.json").read_bytes()
 
 
