@@ -44,7 +44,7 @@ class ManyHomes(OptionGroup):
     ] = None
     home_options: Annotated[
         str | None,
-        _many("CSV of single homes' reading options, with columns such as home,timezone.", metavar="FILE"),
+        _many("CSV of single homes' options, with columns such as home,timezone,has,lacks.", metavar="FILE"),
     ] = None
     home_timeout: Annotated[
         float | None, _many("Give up on a home after this long; by default 900.", metavar="SECONDS")

@@ -7,7 +7,8 @@ that dies, or outlives its run, cannot damage the output.
 - `homes` finds the input and `reading` reads it, through `folder`, with `retrying`, and as `options` say;
 - `cluster` starts or joins a cluster, and `dispatch` feeds it, guided by a `census`;
 - `worker` runs on it, and has `runners` make an `attempt` at each home;
-- `tables` is the Parquet schema, and `output`, `partitions`, `manifest` and `lock` keep the output folder.
+- `tables` is the Parquet schema, and `upgrade` brings older files up to it;
+- `output`, `partitions`, `manifest` and `lock` keep the output folder.
 """
 
 from importlib import import_module

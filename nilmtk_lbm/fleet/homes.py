@@ -26,7 +26,7 @@ class Home:
     files: tuple[str, ...]  # within the input folder
     key: str | None = None  # the partition column, in a dataset
     checksum: str | None = None  # of the files, where the store lists one
-    options: Mapping[str, Any] = field(default_factory=dict)  # this home's own reading options
+    options: Mapping[str, Any] = field(default_factory=dict)  # this home's own
     fault: str | None = None  # why it cannot be run, where the listing shows that
 
     @property

@@ -11,6 +11,7 @@ from typing import Any
 from nilmtk_lbm import __version__
 from nilmtk_lbm.errors import ModelFileError, OutputError
 from nilmtk_lbm.fleet.folder import OURS, Folder
+from nilmtk_lbm.fleet.options import STATEMENTS
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.pipeline.model import Model, model_files, model_fingerprint, saved_settings
 from nilmtk_lbm.storage import model_file
@@ -19,7 +20,7 @@ from nilmtk_lbm.support.names import label
 MANIFEST = "manifest.json"
 MODEL_COPY = f"{OURS}/model"
 FORMAT = "nilmtk-lbm fleet"
-VERSION = 1
+VERSION = 2
 
 _PARTS = {"fingerprint": str, "model": dict, "settings": dict, "reading": dict}
 
@@ -56,13 +57,13 @@ class Recipe:
         for name, _ in list(folder.files(MODEL_COPY)):
             if name.rpartition("/")[2] not in files:
                 folder.remove(name)
-        manifest = self.manifest()
-        folder.write(MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
+        write_manifest(folder, manifest := self.manifest())
         return manifest
 
     def differences(self, manifest: Mapping[str, Any], folder: Folder) -> list[str]:
         """How the folder's results were made otherwise. A setting that is newer than them had its default."""
-        found = [] if self._has_model_of(manifest, folder) else ["another model"]
+        copy = f"{str(folder).rstrip('/')}/{MODEL_COPY}"
+        found = [] if self._has_model_of(manifest, folder) else [f"another model (--model {copy} is a copy)"]
         defaults = _plain({key: getattr(Settings(), key) for key in Settings.saved_names()})
         before = {**defaults, **manifest["settings"], **manifest["reading"]}
         now = {**self._settings(), **self.reading}
@@ -89,6 +90,10 @@ class Recipe:
             return False
 
 
+def write_manifest(folder: Folder, manifest: Mapping[str, Any]) -> None:
+    folder.write(MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
+
+
 def read_manifest(folder: Folder) -> dict[str, Any] | None:
     """The folder's manifest; None if it has none, and {} if it is damaged."""
     if (content := folder.read(MANIFEST)) is None:
@@ -106,8 +111,10 @@ def read_manifest(folder: Folder) -> dict[str, Any] | None:
             f"{folder} is in format version {version}, and this release knows versions up to {VERSION}. "
             "Upgrade nilmtk-lbm, or choose another folder."
         )
-    whole = version == VERSION and all(isinstance(manifest.get(key), kind) for key, kind in _PARTS.items())
-    return manifest if whole else {}
+    whole = version in range(1, VERSION + 1) and all(
+        isinstance(manifest.get(key), kind) for key, kind in _PARTS.items()
+    )
+    return manifest if whole and isinstance(manifest["model"].get("sample_period_seconds"), int) else {}
 
 
 def fetch_model(folder: Folder, under: str = "") -> Model:
@@ -129,7 +136,8 @@ def _plain(settings: Mapping[str, Any]) -> dict[str, Any]:
     """As JSON holds them."""
     solver = settings["solver"]
     name = solver.strip().lower() if isinstance(solver, str) else f"a {type(solver).__qualname__} object"
-    return {**settings, "solver": name}
+    stated = {key: sorted(map(label, settings[key] or ())) or None for key in STATEMENTS}
+    return {**settings, **stated, "solver": name}
 
 
 def _shown(value: Any) -> str:

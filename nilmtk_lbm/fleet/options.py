@@ -1,9 +1,11 @@
-"""Reading options, for every home and for single homes, in the one spelling that is recorded."""
+"""Reading options, and what single homes have and lack, in the one spelling that is recorded."""
 
 import csv
 import io
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import tzinfo
 from typing import Any
 
@@ -11,8 +13,12 @@ from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ParameterError
 from nilmtk_lbm.fleet.folder import Folder, Where, reason
 from nilmtk_lbm.meters.options import ReadOptions, zone_named
+from nilmtk_lbm.model.settings import Settings
+from nilmtk_lbm.support.names import best_match, label
 
 HomeOptions = Mapping[str, Mapping[str, Any]] | Where | None
+
+STATEMENTS = ("has", "lacks")  # the options of a single home that go to the model, not to the reader
 
 _SWITCHES = ("cumulative", "on_change")
 _ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -45,11 +51,37 @@ def options_by_home(
         )
     checked = {}
     for home, options in (given or {}).items():
-        try:
-            checked[str(home)] = plain_options(options)
-        except ParameterError as error:
-            raise ParameterError(f"In the options of home {home!r}: {error}") from None
+        with blaming_options_of(home):
+            checked[str(home)] = _own_options(options)
     return checked
+
+
+@contextmanager
+def blaming_options_of(home: str) -> Iterator[None]:
+    try:
+        yield
+    except ParameterError as error:
+        raise ParameterError(f"In the options of home {home!r}: {error}") from None
+
+
+def _own_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    stated = Settings(**{key: given[key] for key in STATEMENTS if key in given})
+    lists = {key: sorted(names, key=label) for key in STATEMENTS if (names := getattr(stated, key))}
+    return plain_options(for_reading(given)) | lists
+
+
+def for_reading(own: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in own.items() if key not in STATEMENTS}
+
+
+def for_solving(own: Mapping[str, Any], shared: Mapping[str, Any]) -> dict[str, Any]:
+    """`has` and `lacks` of one home: its own, and the fleet's for each load that those do not name."""
+    named = [name for key in STATEMENTS for name in own.get(key, ())]
+    return {
+        key: [*own.get(key, ()), *(name for name in shared[key] or () if best_match(name, named) is None)]
+        or None
+        for key in STATEMENTS
+    }
 
 
 def _read_table(file: Folder) -> dict[str, dict[str, Any]]:
@@ -78,6 +110,9 @@ def _read_table(file: Folder) -> dict[str, dict[str, Any]]:
         }
         home = cells.pop("home", "")
         cells |= {key: _ANSWERS.get(cells[key].lower(), cells[key]) for key in _SWITCHES if key in cells}
+        cells |= {
+            key: re.split(r"\s*[;,|]\s*", cells[key].strip(";,| ")) for key in STATEMENTS if key in cells
+        }
         if table.setdefault(home, cells) != cells:
             raise ParameterError(f"{file} has two different rows for home {home!r}. Keep one.")
     return table

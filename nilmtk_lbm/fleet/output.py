@@ -9,14 +9,16 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 from nilmtk_lbm.errors import OutputError
 from nilmtk_lbm.fleet.folder import DRAFTS, Folder
 from nilmtk_lbm.fleet.lock import locked
-from nilmtk_lbm.fleet.manifest import Recipe, read_manifest
+from nilmtk_lbm.fleet.manifest import VERSION, Recipe, read_manifest, write_manifest
 from nilmtk_lbm.fleet.partitions import home_of, partitions_of
 from nilmtk_lbm.fleet.report import FAILURE_COLUMNS
 from nilmtk_lbm.fleet.tables import DATASETS
+from nilmtk_lbm.fleet.upgrade import upgrade_files
 
 FAILURES = "failures.csv"
 
@@ -98,9 +100,17 @@ class Output:
             self.folder.remove(name)
         if manifest and not differences and not start_over:
             self.fingerprint = manifest["fingerprint"]
+            if manifest["version"] < VERSION:
+                self._upgrade(manifest)
         else:
             self.folder.remove(FAILURES)
             self.fingerprint = recipe.record(self.folder)["fingerprint"]
+
+    def _upgrade(self, manifest: Mapping[str, Any]) -> None:
+        """The manifest changes last, so that a run which is cut short leaves the rest to the next."""
+        names = [name for home, mark in self.done.items() for name in _names(self.partitions[home], mark)]
+        upgrade_files(self.folder, names, manifest["model"]["sample_period_seconds"])
+        write_manifest(self.folder, {**manifest, "version": VERSION})
 
     def _listing(self) -> tuple[dict[tuple[str, str], list[str]], list[str]]:
         """Our files by partition and fingerprint, and other people's."""

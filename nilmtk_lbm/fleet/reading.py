@@ -15,7 +15,7 @@ from pyarrow import parquet
 from nilmtk_lbm.errors import DataError, LBMError, TransientReadError
 from nilmtk_lbm.fleet.folder import Folder, Where, reason, without_password
 from nilmtk_lbm.fleet.homes import Home, find_homes, with_own_options
-from nilmtk_lbm.fleet.options import HomeOptions, options_by_home, plain_options
+from nilmtk_lbm.fleet.options import HomeOptions, for_reading, options_by_home, plain_options
 from nilmtk_lbm.fleet.retrying import retried
 from nilmtk_lbm.meters.messages import listed
 from nilmtk_lbm.meters.source import check_bytes, check_rows, decoding, passing_error
@@ -64,7 +64,7 @@ class Input:
     def _read(self, home: Home, reader: Callable[..., Read]) -> Read:
         self.folder.fs.invalidate_cache()
         with self._one_file(home) as (url, found):
-            options = {**self.options, **found, **home.options}
+            options = {**self.options, **found, **for_reading(home.options)}
             try:
                 return reader(url, storage_options=self.folder.storage_options, **options)
             except DataError as error:

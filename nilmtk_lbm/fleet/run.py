@@ -21,7 +21,7 @@ from nilmtk_lbm.fleet.output import Output
 from nilmtk_lbm.fleet.partitions import MAX_NAME_BYTES
 from nilmtk_lbm.fleet.reading import Input
 from nilmtk_lbm.fleet.report import FleetReport, Tally, failures_csv
-from nilmtk_lbm.fleet.work import Disaggregation
+from nilmtk_lbm.fleet.work import Disaggregation, check_statements
 from nilmtk_lbm.meters.options import ReadOptions
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.pipeline.model import Model, saved_settings
@@ -68,7 +68,7 @@ def run_fleet(
     prune : bool
         Remove the results of homes that no longer have input.
     home_options : dict, or the path or URL of a CSV file
-        Reading options of single homes, such as ``{"a12": {"timezone": "Asia/Tokyo"}}``.
+        Single homes' reading options, `has` and `lacks`, such as ``{"a12": {"timezone": "Asia/Tokyo"}}``.
     storage_options, out_storage_options : dict
         For fsspec: the first for every URL, and the second for `out`, where that needs others.
     home_timeout : float or None
@@ -97,6 +97,7 @@ def run_fleet(
     model = _model(model, storage_options).replace(**solving, n_jobs=1, progress=False)
     get_backend(saved_settings(model)["solver"])
     homes = source.homes(home_options)
+    check_statements(model, homes)
     with Output.held(
         folder, Recipe(model, source.options), (home.name for home in homes), start_over
     ) as output:

@@ -39,7 +39,11 @@ def assert_home_is(power, daily, home, result):
     assert list(power["timestamp"]) == list(result.power.index)
     assert list(power["local_time"]) == list(result.power.index.tz_localize(None))
     np.testing.assert_array_equal(power[list(result.power)], result.power)
-    np.testing.assert_array_equal(power[["mains", "unknown"]].T, [result.mains, result.unknown])
+    np.testing.assert_array_equal(
+        power[["mains", "unknown", "solar"]].T, [result.mains, result.unknown, result.solar]
+    )
+    assert set(power["sample_period"]) == {result.sample_period}
+    np.testing.assert_array_equal(daily["ownership"], result.ownership[daily["appliance"]])
     pd.testing.assert_frame_equal(
         daily[list(result.daily)].astype({"date": "datetime64[ns]"}),
         result.daily.astype({"date": "datetime64[ns]"}),

@@ -34,7 +34,9 @@ def test_each_home_is_what_disaggregate_writes(command, scheduler, model_folder,
         np.testing.assert_allclose(daily.loc[daily.home == home, list(alone)], alone, atol=1e-6)
 
 
-@pytest.mark.parametrize("names", [NAMES, ["007", "7", "12"]], ids=["odd", "numbers"])
+@pytest.mark.parametrize(
+    "names", [pytest.param(NAMES, marks=pytest.mark.slow), ["007", "7", "12"]], ids=["odd", "numbers"]
+)
 def test_pandas_duckdb_and_dask_read_any_names(run, model, tmp_path, out, names):
     meters = write_meters(tmp_path / "meters", names)
     assert run(meters, out).written == len(names)
@@ -98,6 +100,37 @@ def test_homes_keep_their_own_zones_in_one_schema(run, model, tmp_path, out):
     assert total == pytest.approx(york["mains"].sum())  # a gap is null, not NaN
 
 
+@pytest.mark.slow
+def test_homes_of_any_step_and_with_panels_share_one_table(run, pretrained, tmp_path, out):
+    (meters := tmp_path / "meters").mkdir()
+    sunny = simulate_home(7, seed=3, sample_period=120)["mains"].resample("h").mean()
+    sunny -= 3000 * np.maximum(np.cos((sunny.index.hour - 12.5) * np.pi / 14), 0) ** 2
+    homes = {
+        "fine": simulate_home(1)["mains"],
+        "half": mains(1, 7)["mains"].resample("30min").mean(),
+        "sunny": sunny,
+    }
+    for name, watts in homes.items():
+        watts.to_frame("power (W)").to_parquet(meters / f"{name}.parquet")
+    assert run(meters, out, model=None).written == 3
+    power, daily = datasets(out)
+    for name, watts in homes.items():
+        assert_home_is(power, daily, name, pretrained.explain(watts))
+    query = (
+        f"select any_value(sample_period), sum(solar * sample_period) / 3.6e6 from '{out}/power/*/*.parquet'"
+    )
+    periods, solar_kwh = zip(*duckdb.sql(f"{query} group by home order by home").fetchall(), strict=True)
+    assert periods == (120, 1800, 3600)
+    assert solar_kwh == pytest.approx((0, 0, 7 * 21), rel=0.3)
+
+
+def test_an_appliance_named_solar_keeps_its_column(run, meters, out):
+    home = simulate_home(3, sample_period=PERIOD)[["fridge"]].rename(columns={"fridge": "Solar"})
+    run(meters, out, model=Model.fit([home], sample_period=PERIOD, max_rounds=1))
+    power, _ = datasets(out)
+    assert power["Solar"].sum() > 0 and power["solar (home)"].sum() == 0
+
+
 @pytest.mark.parametrize("partitions", [["home"], ["day", "meter_id"]])
 def test_a_partitioned_dataset_is_input(run, model, tmp_path, out, partitions):
     homes = {"a b": mains(0, 2, timezone="Asia/Tokyo"), "007": mains(1, 2)}
@@ -119,9 +152,8 @@ def test_a_partitioned_dataset_is_input(run, model, tmp_path, out, partitions):
 def test_bad_homes_are_listed_and_stop_no_other(command, scheduler, model_folder, meters, out):
     mains(0).to_csv(meters / "twice.csv")
     mains(1).to_csv(meters / "twice.csv.gz")
-    mains(2, 3).resample("2h").mean().to_csv(meters / "1001.csv")
+    mains(2, 30).resample("D").mean().to_csv(meters / "1001.csv")
     mains(3).to_csv(meters / f"{'%' * 100}.csv")
-    (-mains(4)).to_csv(meters / "export.csv")
     (meters / "=1+1.csv").write_text("")
     (meters / "link.csv").symlink_to(meters / "nowhere")
     os.mkfifo(meters / "pipe.csv")
@@ -129,15 +161,14 @@ def test_bad_homes_are_listed_and_stop_no_other(command, scheduler, model_folder
     with open(meters / "huge.csv", "wb") as file:
         file.truncate(2**40)
     ended = command("fleet", meters, "--out", out, "--scheduler", scheduler, "--model", model_folder)
-    assert ended.exit_code == 1 and "Homes that failed: 9" in ended.stderr
+    assert ended.exit_code == 1 and "Homes that failed: 8" in ended.stderr
     assert homes_in(out) == homes_in(out, "power") == ["a", "b", "c"]
     causes = pd.read_csv(out / "failures.csv", index_col="home")["cause"]
     wanted = {
         "twice": "Several files",
-        "1001": "a reading every 7,200 s",
+        "1001": "ownload",
         "'" + "%" * 100: "too long",
         "'=1+1": "empty",
-        "export": "is negative",
         "link": "No such file",
         "pipe": "device",
         "caf\\udce9": "UTF-8",
@@ -177,7 +208,7 @@ def test_appliances_cannot_take_the_name_of_another_column(run, meters, out):
     power, daily = datasets(out)
     assert list(power) == [
         "timestamp", "local_time", "mains", "Home (appliance)", "fridge 2", "unknown (appliance)", "unknown",
-        "home_id", "timezone", "home",
+        "home_id", "timezone", "sample_period", "solar", "home",
     ]  # fmt: skip
     assert set(daily["appliance"]) == {"Home", "fridge 2", "unknown"}
 

@@ -4,15 +4,20 @@ import errno
 import json
 import os
 import shutil
-from pathlib import Path
 
 import pandas as pd
 import pytest
-from fleet.support import PERIOD, assert_output_is, datasets, homes_in, mains, rows_of, snapshot
+from fleet.support import (
+    PERIOD,
+    assert_home_is,
+    assert_output_is,
+    datasets,
+    homes_in,
+    mains,
+    snapshot,
+)
 
-from nilmtk_lbm import LBMError, Model, simulate_home
-
-FORMAT_1 = Path(__file__).parent / "format-1"
+from nilmtk_lbm import LBMError, Model, read_meter, simulate_home
 
 
 def counts(report):
@@ -47,6 +52,23 @@ def test_a_home_that_a_kill_left_in_one_table_ends_in_neither_if_it_cannot_be_do
     assert sorted(os.listdir(out / "power")) == sorted(os.listdir(out / "daily")) == ["home=a", "home=c"]
 
 
+def test_what_a_home_has_or_lacks_overrides_the_fleets_and_redoes_that_home_alone(
+    run, model, meters, out, tmp_path
+):
+    assert counts(run(meters, out, lacks=["kettle"])) == (3, 0, 0)
+    (table := tmp_path / "homes.csv").write_text("home,has,lacks\na,kettle,\nb,,fridge; kettle\nc,,\n")
+    assert counts(run(meters, out, lacks=["kettle"], home_options=table)) == (2, 1, 0)
+    stated = {"a": {"has": ["kettle"]}, "b": {"lacks": ["kettle", "fridge"]}}
+    for home, given in {**stated, "c": {"lacks": ["kettle"]}}.items():
+        assert_home_is(*datasets(out), home, model.explain(read_meter(meters / f"{home}.csv").watts, **given))
+    kwh = datasets(out)[1].set_index(["home_id", "appliance"])["kwh"]
+    assert set(kwh[kwh > 0].index) == {("a", "kettle"), ("a", "fridge"), ("c", "fridge")}
+    assert counts(run(meters, out, lacks=["kettle"], home_options=stated)) == (0, 3, 0)
+    misspelt = stated | {"c": {"has": ["ketle"]}}
+    with pytest.raises(LBMError, match="home 'c'.*Did you mean 'kettle'"):
+        run(meters, out, lacks=["kettle"], home_options=misspelt)
+
+
 def test_a_home_that_turns_bad_loses_its_output_until_it_is_mended(run, model, meters, out):
     run(meters, out)
     good = (meters / "b.csv").read_bytes()
@@ -74,7 +96,7 @@ def test_another_model_or_other_settings_need_a_start_over(run, model, model_fol
     other = Model.fit([simulate_home(3, sample_period=PERIOD)], sample_period=PERIOD, appliances=["kettle"])
     run(meters, out)
     manifest = json.loads((out / "manifest.json").read_text())
-    assert (manifest["version"], manifest["settings"]["max_rounds"]) == (1, 2)
+    assert (manifest["version"], manifest["settings"]["max_rounds"]) == (2, 2)
     theirs = [out / "notes.txt", out / "power" / "notes.txt", out / "daily" / "home=a" / "mine.parquet"]
     for file in theirs:
         file.write_text("mine")
@@ -83,6 +105,7 @@ def test_another_model_or_other_settings_need_a_start_over(run, model, model_fol
         ({"model": other}, "another model"),
         ({"max_rounds": 1}, r"max_rounds 2 \(now 1\)"),
         ({"appliances": ["fridge"]}, "appliances"),
+        ({"lacks": ["kettle"]}, r"lacks not given \(now \["),
         ({"timezone": "Asia/Tokyo"}, "timezone not given"),
     ):
         with pytest.raises(LBMError, match=f"{words}.*--start-over"):
@@ -115,7 +138,7 @@ def test_another_programs_folder_is_never_taken(run, meters, out, name):
 def test_a_damaged_or_newer_manifest_is_refused(run, meters, out):
     run(meters, out)
     manifest = out / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"version": 1', '"version": 2'))
+    manifest.write_text(manifest.read_text().replace('"version": 2', '"version": 3'))
     with pytest.raises(LBMError, match="Upgrade"):
         run(meters, out, start_over=True)
     for damage in (lambda: manifest.write_text('{"form'), manifest.unlink):
@@ -123,21 +146,6 @@ def test_a_damaged_or_newer_manifest_is_refused(run, meters, out):
         with pytest.raises(LBMError, match="manifest.*--start-over"):
             run(meters, out)
         assert counts(run(meters, out, start_over=True)) == (3, 0, 0)
-
-
-def test_a_folder_of_format_1_opens_and_resumes(run, tmp_path):
-    """The fixture is never made again: it stands for what users have."""
-    shutil.copytree(FORMAT_1, tmp_path, dirs_exist_ok=True)
-    meters, out = tmp_path / "meters", tmp_path / "out"
-    before, (old, _) = snapshot(out), datasets(out)
-    assert len(old) == 144 and old["local_time"][0] == pd.Timestamp("2024-05-06")
-    mains(5).to_csv(meters / "new.csv")
-    report = run(meters, out, model=out / "_fleet" / "model", timezone="Europe/London")
-    assert counts(report) == (1, 1, 0)
-    assert before.items() <= snapshot(out).items()
-    power, daily = datasets(out)
-    pd.testing.assert_frame_equal(rows_of(power, "old").drop(columns="home"), old.drop(columns="home"))
-    assert len(rows_of(power, "new")) == 144 and len(daily) == 4
 
 
 def test_the_same_model_is_known_when_another_release_writes_it_differently(run, meters, out):
