@@ -4,7 +4,7 @@ from nilmtk_lbm.datasets.files import building_numbers, opened
 from nilmtk_lbm.datasets.frames import dataset_frames, group_frames
 from nilmtk_lbm.datasets.installation import import_nilmtk, version_advice
 from nilmtk_lbm.datasets.plugs import USUAL_APPLIANCES, Plug, choose_plugs, members, plug_of, plugs_in
-from nilmtk_lbm.datasets.power import ac_type_of, load_power, timeframe_of
+from nilmtk_lbm.datasets.power import ac_type_of, load_mains, timeframe_of
 
 __all__ = [
     "Plug",
@@ -15,7 +15,7 @@ __all__ = [
     "dataset_frames",
     "group_frames",
     "import_nilmtk",
-    "load_power",
+    "load_mains",
     "members",
     "opened",
     "plug_of",

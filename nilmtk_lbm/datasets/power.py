@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nilmtk_lbm import timeline
+from nilmtk_lbm import limits, timeline
 from nilmtk_lbm.datasets.files import reading
 from nilmtk_lbm.datasets.plugs import members
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.support.arrays import Array, Indices
 
 CHUNK_ROWS = 2**20
+_TELLING_ROWS = 1000  # from which a meter's rate is judged
 
 _METER_REMEDY = "Check that the file is still open, and that it holds this meter's readings"
 
@@ -28,12 +29,28 @@ def ac_type_of(meters: Iterable[Any]) -> str | None:
     return next((kind for kind in timeline.AC_TYPES if all(kind in own for own in offered)), None)
 
 
-def load_power(meter: Any, period: int) -> pd.Series:
+def load_power(meter: Any, period: int, *, net: bool = False) -> pd.Series:
     """Mean watts at each step, named as NILMTK labels columns. A group is missing where any member is."""
     meters = members(meter)
     common = ac_type_of(meters)
-    parts = [_load_meter(one, common or ac_type_of([one]), period) for one in meters]
+    parts = [_load_meter(one, common or ac_type_of([one]), period, net) for one in meters]
     return side_by_side(parts, period).sum(axis=1, skipna=False).rename(("power", common))
+
+
+def load_mains(meter: Any, period: int) -> pd.Series:
+    """Net watts to explain. A coarser meter keeps its own step, so that it does not pass for a fine one."""
+    step = max(period, *map(_own_step, members(meter)))
+    return load_power(meter, min(step, limits.MAX_SAMPLE_PERIOD), net=True)
+
+
+def _own_step(meter: Any) -> int:
+    """The seconds between its first readings, but no more than its metadata says."""
+    if (ac_type := ac_type_of([meter])) is None:
+        return 0
+    with reading(called(meter), _METER_REMEDY):
+        first = next(_raw_chunks(meter, ac_type, _TELLING_ROWS), pd.Series())
+        spacing = timeline.usual_spacing(timeline.stamps_of(first.index, called(meter))) or 0
+        return round(min(spacing, meter.sample_period() or spacing))
 
 
 def timeframe_of(meter: Any) -> Any:
@@ -46,16 +63,16 @@ def called(meter: Any) -> str:
     return f"meter {meter.instance()} of building {meter.building()}"
 
 
-def _load_meter(meter: Any, ac_type: str | None, period: int) -> pd.Series:
+def _load_meter(meter: Any, ac_type: str | None, period: int, net: bool) -> pd.Series:
     what = called(meter)
     if ac_type is None:
         raise DataError(f"Neither active nor apparent power is recorded by {what}. Choose another meter.")
     sums, zone = [], None
     with reading(what, _METER_REMEDY):
         declared = meter.store.load_metadata().get("timezone")
-        for chunk in _raw_chunks(meter, ac_type):
+        for chunk in _raw_chunks(meter, ac_type, CHUNK_ROWS):
             zone = chunk.index.tz and (declared or chunk.index.tz)
-            stamps, watts = timeline.stamps_of(chunk.index, what), timeline.watts_of(chunk, what)
+            stamps, watts = timeline.stamps_of(chunk.index, what), timeline.watts_of(chunk, what, net=net)
             grid, seen = timeline.Grid.covering(stamps, zone, period), ~np.isnan(watts)
             steps = grid.stamps[grid.positions(stamps[seen])]
             sums.append(pd.Series(watts[seen]).groupby(steps).agg(["sum", "count"]))
@@ -79,14 +96,14 @@ def _held(grid: timeline.Grid, stamps: Indices, watts: Array, longest: float) ->
     )
 
 
-def _raw_chunks(meter: Any, ac_type: str) -> Iterator[pd.Series]:
+def _raw_chunks(meter: Any, ac_type: str, size: int) -> Iterator[pd.Series]:
     column, hdf = ("power", ac_type), getattr(meter.store, "store", None)
     if isinstance(hdf, pd.HDFStore):
         rows = _rows_within(hdf, meter.key, meter.store.window)
-        starts = rows[::CHUNK_ROWS]
-        chunks = (hdf.select(meter.key, start=at, stop=min(at + CHUNK_ROWS, rows.stop)) for at in starts)
+        starts = rows[::size]
+        chunks = (hdf.select(meter.key, start=at, stop=min(at + size, rows.stop)) for at in starts)
     else:
-        chunks = meter.load(columns=[column], chunksize=CHUNK_ROWS)
+        chunks = meter.load(columns=[column], chunksize=size)
     return (chunk[column] for chunk in chunks if len(chunk))
 
 

@@ -128,7 +128,7 @@ class _Melder(Disaggregator):
         """Each appliance's watts at every row of each frame. A lone frame gives a lone frame.
 
         There is no NaN: at a missing reading the answer is the model's estimate through the gap. At every
-        other row the estimates sum to at most mains.
+        other row the estimates sum to at most what the home consumed, which is mains plus any solar.
         """
         if isinstance(test_mains, pd.DataFrame | pd.Series):
             return on_own_index(self.explain(test_mains), timeline.power_column(test_mains)[0])
@@ -162,7 +162,7 @@ class _Melder(Disaggregator):
             )
         site = site_meters(mains)
         with writer(output_datastore, site, self.MODEL_NAME) as write:
-            readings = datasets.load_power(site, period)
+            readings = datasets.load_mains(site, period)
             if not readings.notna().any():
                 window = site.meters[0].store.window
                 raise DataError(
@@ -176,7 +176,7 @@ class _Melder(Disaggregator):
     def explain(self, mains: Any, **parameters: Any) -> Result:
         """As `Model.explain`: power, the unknown load and the daily table. `mains` may also be a meter."""
         if isinstance(mains, ElecMeter | MeterGroup):
-            mains = datasets.load_power(site_meters(mains), self.model.sample_period)
+            mains = datasets.load_mains(site_meters(mains), self.model.sample_period)
         return self.model.explain(mains, **parameters)
 
     def save_model(self, folder_name: str | os.PathLike[str]) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from nilm_metadata import get_appliance_types
 from nilmtk import DataStore, ElecMeter, HDFDataStore, MeterGroup
 
-from nilmtk_lbm import datasets
+from nilmtk_lbm import datasets, limits
 from nilmtk_lbm.errors import DataError, OutputError, warn
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.support import names
@@ -118,7 +118,8 @@ def _table(watts: pd.Series, ac_type: str) -> pd.DataFrame:
 
 
 def _device(name: str, ac_type: str, period: int) -> Metadata:
-    measurement = {"physical_quantity": "power", "type": ac_type, "lower_limit": 0, "upper_limit": 10**6}
+    bounds = {"lower_limit": -limits.MAX_WATTS, "upper_limit": limits.MAX_WATTS}  # mains may export
+    measurement = {"physical_quantity": "power", "type": ac_type, **bounds}
     return {
         "model": name,
         "sample_period": period,

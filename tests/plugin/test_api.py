@@ -122,6 +122,17 @@ def test_compare_copes_with_ambiguous_fridges_mixed_ac_types_and_two_test_buildi
     assert table.loc["All zeros", "MAE"] == pytest.approx(1.5 * truth.to_numpy().mean(), rel=1e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("period", [1800, 3600])
+def test_compare_works_at_coarse_steps(compare, write_dataset, metered, brief_training, period):
+    methods = {name: getattr(nilmtk_lbm, name)() for name in ("GuidedLBM", "AFHMM_LBM", "AFHMM_PR", "AFHMM")}
+    methods["shipped"] = nilmtk_lbm.GuidedLBM(pretrained=True)
+    given = WINDOWS | {"sample_period": period, "appliances": ["kettle", "fridge"], "methods": methods}
+    table = compare(write_dataset({1: metered}), [1], [1], **given)
+    assert np.isfinite(table).all(axis=None)
+    assert (table.loc[["GuidedLBM", "AFHMM_LBM", "shipped"], ["NDE", "SAE"]] < 1).all(axis=None)
+
+
 def test_compare_warns_of_testing_on_training_days(compare, write_dataset, metered):
     with pytest.warns(LBMWarning, match="flatters"):
         compare(

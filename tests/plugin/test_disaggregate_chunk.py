@@ -52,7 +52,7 @@ def test_the_answer_is_on_the_input_s_own_index_and_within_every_reading(trained
 
 
 @pytest.mark.filterwarnings("ignore::nilmtk_lbm.LBMWarning")
-@pytest.mark.parametrize("missing", [np.nan, np.inf, -np.inf, -1.0])
+@pytest.mark.parametrize("missing", [np.nan, np.inf, -np.inf])
 def test_bad_readings_are_a_gap_that_is_estimated_through_and_never_zero_use(trained, day, missing):
     holed, gap = day.copy(), day.index[40:100]
     holed[gap] = missing
@@ -102,7 +102,7 @@ def test_apparent_power_is_accepted_and_recorded_and_a_mismatch_warns(
         loaded.disaggregate_chunk([framed(day, "active")])
 
 
-def test_the_saved_sample_period_resamples_finer_readings_and_refuses_far_coarser(trained, day, tmp_path):
+def test_the_saved_sample_period_resamples_finer_readings_and_warns_of_coarser(trained, day, tmp_path):
     trained.save_model(tmp_path)
     model = Model.load(tmp_path)
     assert model.sample_period == 600
@@ -110,8 +110,8 @@ def test_the_saved_sample_period_resamples_finer_readings_and_refuses_far_coarse
     assert fine.power.index.equals(day.index)
     with pytest.warns(LBMWarning, match="every 1,200 s"):
         trained.disaggregate_chunk(day.iloc[::2])
-    with pytest.raises(LBMError, match="every 3,600 s"):
-        trained.disaggregate_chunk(day.iloc[::6])
+    with pytest.warns(LBMWarning, match="every 3,600 s"):
+        assert (trained.disaggregate_chunk(day.iloc[::6]).sum() > 0).all()
 
 
 @pytest.mark.parametrize(("date", "hours"), [("2024-03-31", 23), ("2024-10-27", 25)])

@@ -175,7 +175,9 @@ def test_pretrained_needs_no_training_and_learns_only_which_names_are_wanted(nil
         *handed(home[["mains", "fridge", "kettle"]].rename(columns={"fridge": "fridge freezer"}))
     )
     estimate = method.disaggregate_chunk(home["mains"])
-    expected = shipped.explain(home["mains"], method="guided", appliances=["fridge", "kettle"]).power
+    expected = shipped.explain(
+        home["mains"], decode="runs", adapt=False, appliances=["fridge", "kettle"]
+    ).power
     assert list(estimate) == ["fridge freezer", "kettle"]
     assert estimate.to_numpy() == pytest.approx(expected.to_numpy())
 

@@ -39,6 +39,7 @@ def test_the_output_opens_and_holds_the_result_under_the_test_house_s_numbers(
     assert len(watts(elec["kettle"])) == 144
 
 
+@pytest.mark.slow
 def test_nilmtk_s_metrics_score_it_as_we_would(nilmtk, trained, dataset, house, open_dataset, tmp_path):
     from nilmtk.metrics import error_in_assigned_energy, rms_error_power
 
@@ -77,6 +78,7 @@ def test_buildings_share_a_file_and_none_is_overwritten(trained, dataset, house,
     assert [len(watts(elec["kettle"])) for elec in open_dataset(path).elecs()] == [288, 288]
 
 
+@pytest.mark.slow
 def test_appliances_that_the_house_does_not_meter_get_new_numbers(
     fit, home, dataset, house, open_dataset, tmp_path
 ):
