@@ -1,4 +1,4 @@
-"""Remake docs/report.png: the top of a report on the simulated home.
+"""Remake docs/report.png: the top of a report on the demo's simulated home.
 
     python benchmarks/screenshot.py [--model MODEL] [--out PICTURE]
 
@@ -23,7 +23,7 @@ def new_page():
     offline = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=offline)
-        yield browser.new_page(viewport={"width": WIDTH, "height": 1400}, locale="en-GB")
+        yield browser.new_page(viewport={"width": WIDTH, "height": 2000}, locale="en-GB")
 
 
 def load(page, report):
@@ -32,19 +32,21 @@ def load(page, report):
 
 
 def main():
-    from nilmtk_lbm import Model, simulate_home, write_report
+    from nilmtk_lbm import Model, write_report
+    from nilmtk_lbm.cli import demo
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--model", help="a saved model; by default the pretrained one")
     parser.add_argument("--out", default=Path(__file__).parents[1] / "docs" / "report.png")
     given = parser.parse_args()
-    model = Model.load(given.model) if given.model else Model.pretrained()
-    result = model.explain(simulate_home(days=14)["mains"])
+    shipped, home, _ = demo.whole_home(days=365, seed=0)
+    model = Model.load(given.model) if given.model else shipped
+    result = model.explain(home["mains"])
     with tempfile.TemporaryDirectory() as folder, new_page() as page:
         report = Path(folder, "report.html")
-        write_report(result, model, report, price=0.25, currency="£", source="a simulated home")
+        write_report(result, model, report, price=demo.PRICE, currency=demo.CURRENCY, source=demo.SOURCE)
         load(page, report)
-        last = page.locator("#timeline").bounding_box()
+        last = page.locator("#by-day").bounding_box()
         top = page.screenshot(
             clip={"x": 0, "y": 0, "width": WIDTH, "height": last["y"] + last["height"] + 14}
         )

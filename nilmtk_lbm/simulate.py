@@ -12,6 +12,7 @@ from nilmtk_lbm.support.checks import whole_number
 from nilmtk_lbm.support.phases import Phases, step_means
 
 Draw = Callable[[float, float], float]
+Use = Callable[[Draw], Phases]
 
 
 def _wash(draw: Draw) -> Phases:
@@ -28,8 +29,13 @@ def _oven(draw: Draw) -> Phases:
     return [(draw(7, 10), 1700), *holding]
 
 
+def _drying(draw: Draw) -> Phases:
+    holding = [phase for _ in range(int(draw(3, 8))) for phase in ((draw(1, 3), 200), (draw(2, 4), 2400))]
+    return [(draw(25, 45), 2400), *holding, (10, 200)]
+
+
 # Mean uses a day, the hours that they cluster around, and one use.
-_USES: dict[str, tuple[float, list[float], Callable[[Draw], Phases]]] = {
+_USES: dict[str, tuple[float, list[float], Use]] = {
     "kettle": (4.5, [7.5, 10.5, 15.5, 20], lambda draw: [(draw(1.7, 3.6), 2800)]),
     "washing machine": (0.6, [9.5, 14], _wash),
     "dish washer": (0.6, [13.5, 20.5], _dishes),
@@ -38,7 +44,18 @@ _USES: dict[str, tuple[float, list[float], Callable[[Draw], Phases]]] = {
     "lights": (5, [7, 19, 21], lambda draw: [(draw(15, 150), draw(10, 55))]),
     "television": (1, [19.5], lambda draw: [(draw(60, 200), 130)]),
 }
+_LARGE_USES: dict[str, tuple[float, list[float], Use]] = {
+    "water heater": (3, [6, 8, 20], lambda draw: [(draw(15, 55), 3000)]),
+    "electric vehicle": (0.3, [19, 23.5], lambda draw: [(draw(90, 240), 7000), (15, 3000)]),
+    "tumble dryer": (0.35, [12, 16.5], _drying),
+}
 _METERED = ["kettle", "fridge", "washing machine", "dish washer", "microwave"]
+
+# Of the whole home.
+LATITUDE = np.radians(52)
+PANEL_WATTS = 3000  # with the sun overhead in a clear sky
+HEAT_LOSS = 150  # watts of heat for each degree that it is colder outside than 15.5 °C
+SLOT = 10  # the minutes for which the weather holds
 
 
 def simulate_home(
@@ -48,6 +65,7 @@ def simulate_home(
     sample_period: int = 120,
     start: str = "2024-05-06",
     timezone: str | None = "Europe/London",
+    whole_home: bool = False,
 ) -> pd.DataFrame:
     """Watts of "mains" and of five appliances. Mains also holds an oven, lights, a television and standby.
 
@@ -61,6 +79,10 @@ def simulate_home(
         Seconds that each row averages.
     start, timezone : str
         The first local date, and the zone; None gives a naive index.
+    whole_home : bool
+        Add a heat pump, a water heater, a car, a tumble dryer and solar panels to the same home. They get the
+        columns "heating", "water heater", "electric vehicle", "tumble dryer" and "solar"; the oven gets
+        "cooker", and standby "always on". Mains is then net of solar, and negative for export.
     """
     days = whole_number("days", days, 1, limits.MAX_SPAN_DAYS)
     period = whole_number("sample_period", sample_period, limits.MIN_SAMPLE_PERIOD, limits.MAX_SAMPLE_PERIOD)
@@ -73,13 +95,47 @@ def simulate_home(
     index = _index(start, days, timezone, period)
     edges = np.arange(len(index) + 1) * period / 60
     loads = {"fridge": _means([(-random.uniform(0, 40), _fridge(random.uniform, edges[-1]))], edges)}
-    for name, (rate, hours, use) in _USES.items():
-        count = random.poisson(rate, days)
-        hour = random.choice(hours, count.sum()) + random.normal(0, 1.2, count.sum())
-        starts = np.sort(1440 * np.repeat(np.arange(days), count) + 60 * hour)
-        loads[name] = _means([(begin, use(random.uniform)) for begin in starts], edges)
+    loads |= {name: _used(random, days, edges, *habit) for name, habit in _USES.items()}
     standby = random.uniform(70, 130) + random.normal(0, 2, len(index))
-    return pd.DataFrame({"mains": sum(loads.values()) + standby, **{n: loads[n] for n in _METERED}}, index)
+    mains, metered = sum(loads.values()) + standby, {name: loads[name] for name in _METERED}
+    if whole_home:
+        added = {name: _used(random, days, edges, *habit) for name, habit in _LARGE_USES.items()}
+        added["heating"], solar = _heating_and_solar(random, index[0], edges)
+        mains = mains + sum(added.values()) - solar
+        metered |= added | {"cooker": loads["oven"], "always on": standby, "solar": solar}
+    return pd.DataFrame({"mains": mains, **metered}, index)
+
+
+def _used(
+    random: np.random.Generator, days: int, edges: Array, rate: float, hours: list[float], use: Use
+) -> Array:
+    """Mean watts between the edges, of a load that is used at random, `rate` times a day."""
+    count = random.poisson(rate, days)
+    hour = random.choice(hours, count.sum()) + random.normal(0, 1.2, count.sum())
+    starts = np.sort(1440 * np.repeat(np.arange(days), count) + 60 * hour)
+    return _means([(begin, use(random.uniform)) for begin in starts], edges)
+
+
+def _heating_and_solar(random: np.random.Generator, first: pd.Timestamp, edges: Array) -> tuple[Array, Array]:
+    """Mean watts between the edges, of a heat pump and of panels, in the weather of southern England."""
+    slots = np.arange(int(edges[-1] / SLOT) + 1)
+    day = first.dayofyear + slots * SLOT / 1440 - (first.dst() or pd.Timedelta(0)) / pd.Timedelta(days=1)
+    year, turn = 2 * np.pi * day / 365.25, 2 * np.pi * (day % 1)
+
+    def drifting(minutes: float) -> Array:
+        knots = np.arange(0, len(slots) + minutes / SLOT, minutes / SLOT)
+        return np.interp(slots, knots, random.normal(size=len(knots)))
+
+    outside = 10.5 - 6.5 * np.cos(year - 0.4) - 3 * np.cos(turn - 0.8) + 3 * drifting(3 * 1440)
+    awake = np.abs(24 * (day % 1) - 14) < 8
+    heat = HEAT_LOSS * np.maximum(15.5 - outside - 4 * ~awake, 0)
+    heating = np.where(heat > 400, heat / np.maximum(2.6 + 0.07 * outside, 1.5), 0)  # over its efficiency
+    declination = np.radians(-23.4) * np.cos(year + 0.17)
+    sun = np.sin(LATITUDE) * np.sin(declination) - np.cos(LATITUDE) * np.cos(declination) * np.cos(turn)
+    clear = np.clip(0.55 + 0.3 * drifting(1440) + 0.15 * drifting(40), 0.1, 1)
+    lengths = np.full(len(slots), SLOT)
+    solar = PANEL_WATTS * np.maximum(sun, 0) * clear
+    return step_means(lengths, heating, edges).round(3), step_means(lengths, solar, edges).round(3)
 
 
 def _index(start: str, days: int, zone: str | None, period: int) -> pd.DatetimeIndex:

@@ -142,10 +142,10 @@ class Result:
         return pd.DataFrame(rows, columns=[*columns.split(), "primal_residual", "dual_residual"])
 
     def plot(self, start: Any = None, end: Any = None) -> "Figure":
-        """What the home consumed, with the loads stacked under it, from `start` to `end` as in `.loc`."""
+        """The mains and any solar, over the stacked loads, from `start` to `end` as in `.loc`."""
         from nilmtk_lbm.display.plots import plot_power
 
-        return plot_power(self.power.loc[start:end], (self.mains + self.solar).loc[start:end])
+        return plot_power(*(table.loc[start:end] for table in (self.power, self.mains, self.solar)))
 
     def summary(self) -> pd.DataFrame:
         """Totals of each load and of the unknown rest.

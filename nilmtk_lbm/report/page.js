@@ -7,12 +7,13 @@
   const HOUR = 3600, DAY = 86400, MISSING = -1, RUNS_A_PAGE = 10;
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("data").textContent);
-  const { entries, days, power } = data;
-  const [watts, runs] = await Promise.all([unpack(power.watts, entries.length), unpack(data.runs, 4)]);
+  const { entries, solar, days, power } = data;
+  const SOLAR = entries.length; // its row in each table, if there is any
+  const [watts, runs] = await Promise.all([unpack(power.watts, days.kwh.length), unpack(data.runs, 5)]);
   const whole = [days.start, days.start + days.hours.length * DAY];
   const touch = matchMedia("(pointer: coarse)").matches;
-  const hidden = new Set();
-  let view, grouping, runOrder, runPage;
+  let alone = null; // the entry that is shown by itself
+  let season = data.hours[0], view, grouping, runOrder, runPage;
 
   // ---- Helpers
 
@@ -48,6 +49,9 @@
     return [hours && `${hours} h`, minutes % 60 && `${minutes % 60} min`].filter(Boolean).join(" ");
   }
 
+  // An estimate, to two significant digits.
+  const roughly = (value) => value.toLocaleString("en", value < 0.1 ? { maximumFractionDigits: 2 } : { maximumSignificantDigits: 2 });
+
   function element(tag, properties = {}, ...children) {
     const made = Object.assign(document.createElement(tag), properties);
     made.append(...children);
@@ -70,13 +74,26 @@
   }
 
   // A trace per entry; `each` gives what is that entry's own.
-  function traces(unit, each) {
+  function traces(each) {
     return entries.map((entry, i) => ({
-      name: plain(entry.name), visible: !hidden.has(i), hovertemplate: unit, ...each(i, entry.colour),
+      name: plain(entry.name), visible: alone === null || alone === i, hovertemplate: "%{hovertext}", ...each(i, entry.colour),
     }));
   }
 
-  function draw(id, drawn, xaxis, unit, more = {}) {
+  // No trace if the home has no panels.
+  function solarTrace(x, y, unit, shape = "linear") {
+    if (!solar) return [];
+    return [{
+      name: "Solar generated", x, y, visible: alone === null, mode: x.length > 1 ? "lines" : "markers", hovertemplate: "%{hovertext}",
+      hovertext: y.map((value) => (value === null ? "too few readings" : `${roughly(value)} ${unit}`)),
+      line: { width: x.length > 200 ? 1 : 2.5, dash: x.length > 200 ? "solid" : "dot", shape, color: shade("--sun") },
+    }];
+  }
+
+  // A thin line of the background parts neighbouring colours, where the bars are wide enough.
+  const outline = (id, bars) => ({ width: byId(id).clientWidth / bars > 9 ? 0.7 : 0, color: shade("--card") });
+
+  async function draw(id, drawn, xaxis, unit, more = {}) {
     const axis = { fixedrange: true, automargin: true, gridcolor: shade("--rule"), zeroline: false };
     const layout = {
       margin: { l: 8, r: 8, t: 8, b: 8 }, showlegend: false, barmode: "stack", dragmode: false,
@@ -85,14 +102,14 @@
       hoverlabel: { bgcolor: shade("--card"), bordercolor: shade("--band"), namelength: 30, font: { color: shade("--ink") } },
       xaxis: { ...axis, showgrid: false, showline: true, linecolor: shade("--band"), tickangle: 0, ticks: "outside",
                tickcolor: shade("--band"), spikethickness: 1, spikecolor: shade("--soft"), ...xaxis },
-      yaxis: { ...axis, rangemode: "tozero", nticks: 6, tickformat: ",~f", ticksuffix: ` ${unit} ` },
+      yaxis: { ...axis, rangemode: "tozero", zeroline: true, zerolinecolor: shade("--band"), nticks: 6, tickformat: ",~f", ticksuffix: ` ${unit} ` },
       ...more,
     };
     const settings = { displayModeBar: false, responsive: true, showTips: false, doubleClick: false };
-    return Plotly.react(id, drawn, layout, settings);
+    await Plotly.react(id, drawn, layout, settings);
   }
 
-  // ---- Minute by minute
+  // ---- The readings, close up
 
   function show(from, length) {
     length = Math.min(Math.max(length, 10 * power.step), whole[1] - whole[0]);
@@ -110,7 +127,7 @@
     show(view.from + (view.length * (1 - factor)) / 2, view.length * factor);
   }
 
-  // The view's times, and each entry's mean watts there (null in gaps), over enough steps to stay legible.
+  // The view's times, and each row's mean watts there (null in gaps), over enough steps to stay legible.
   function visibleMeans() {
     const points = view.length <= DAY ? 1440 : Math.max(byId("power-chart").clientWidth, 400);
     const wanted = view.length / power.step / points;
@@ -118,7 +135,7 @@
     const size = wanted <= 1 ? 1 : neat.find((n) => n >= wanted && Number.isInteger(n)) ?? Math.ceil(wanted);
     const origin = Math.ceil((whole[0] - power.start) / power.step), steps = watts[0].length;
     const first = origin + size * Math.floor(((view.from - power.start) / power.step - origin) / size);
-    const times = [], means = entries.map(() => []);
+    const times = [], means = watts.map(() => []);
     for (let at = first; power.start + (at - size) * power.step < view.from + view.length; at += size) {
       times.push(iso(power.start + at * power.step));
       watts.forEach((row, entry) => {
@@ -134,15 +151,16 @@
 
   function drawPower() {
     const { times, means, span } = visibleMeans();
-    const mains = times.map((_, t) => (means[0][t] === null ? null : means.reduce((sum, row) => sum + row[t], 0)));
-    const areas = traces("%{text}", (i, colour) => ({
+    const net = (t) => means.reduce((sum, row, i) => sum + (i === SOLAR ? -row[t] : row[t]), 0);
+    const mains = times.map((_, t) => (means[0][t] === null ? null : net(t)));
+    const areas = traces((i, colour) => ({
       x: times, y: means[i].map((mean) => mean ?? 0), stackgroup: "home", fillcolor: colour,
-      text: means[i].map((mean) => (mean === null ? "no reading" : `${Math.round(mean).toLocaleString("en")} W`)),
+      hovertext: means[i].map((mean) => (mean === null ? "no reading" : `${roughly(mean)} W`)),
       mode: "lines", line: { width: 0, shape: "hv", color: colour },
     }));
     const meter = {
       name: "Meter", x: times, y: mains, mode: "lines", hovertemplate: "%{y:,.0f} W",
-      line: { width: view.length > 2 * DAY || touch ? 0.4 : 0.7, shape: "hv", color: shade("--ink") },
+      line: { width: times.length < 200 ? 1.4 : view.length > 2 * DAY || touch ? 0.5 : 0.7, shape: "hv", color: shade("--ink") },
     };
     drawPowerControls(span);
     const xaxis = {
@@ -154,7 +172,7 @@
         { dtickrange: [DAY * 20000, null], value: "%b\n%Y" },
       ],
     };
-    return draw("power-chart", [...areas, meter], xaxis, "W", { dragmode: touch ? false : "zoom" });
+    return draw("power-chart", [...areas, ...solarTrace(times, means[SOLAR], "W", "hv"), meter], xaxis, "W", { dragmode: touch ? false : "zoom" });
   }
 
   function drawPowerControls(span) {
@@ -187,7 +205,7 @@
     });
   }
 
-  // ---- By day and by hour
+  // ---- By month and by hour
 
   // For each size of bar: the span that holds a given midnight, and that span's name.
   const GROUPINGS = {
@@ -212,59 +230,74 @@
     const groups = [];
     days.hours.forEach((hours, day) => {
       const [from, to] = GROUPINGS[grouping].span(days.start + day * DAY);
-      if (groups.at(-1)?.from !== from) groups.push({ from, to, hours: 0, kwh: entries.map(() => 0) });
+      if (groups.at(-1)?.from !== from) groups.push({ from, to, hours: 0, kwh: days.kwh.map(() => 0) });
       const group = groups.at(-1);
       group.hours += hours;
-      entries.forEach((_, i) => (group.kwh[i] += days.kwh[i][day]));
+      days.kwh.forEach((row, i) => (group.kwh[i] += row[day]));
     });
     return groups;
   }
 
+  // The 90% range of an entry's months, as whiskers for when it is shown alone. The rest has none.
+  function whiskers(groups, i) {
+    if (grouping !== "Months" || alone !== i || i === entries.length - 1) return { visible: false };
+    const reach = (end) => groups.map(({ from, kwh }) => Math.abs((data.ranges[iso(from).slice(0, 7)]?.[i][end] ?? 0) - kwh[i]));
+    return { arrayminus: reach(0), array: reach(1), color: shade("--ink"), thickness: 1.2, width: 4 };
+  }
+
   function drawDays() {
     const groups = groupedDays();
-    const opacity = groups.map(({ from, to, hours }) => (hours * HOUR < 0.9 * (to - from) ? 0.45 : 1));
+    const partial = groups.map(({ from, to, hours }) => hours * HOUR < 0.9 * (to - from));
+    const pattern = { shape: partial.map((is) => (is ? "/" : "")), fillmode: "overlay", fgcolor: shade("--card"), fgopacity: 0.7, size: 7, solidity: 0.3 };
     const names = groups.map(({ from }) => GROUPINGS[grouping].name(from));
-    const bars = traces("%{y:,.2f} kWh", (i, color) => ({
-      type: "bar", x: names, y: groups.map(({ kwh }) => kwh[i]), marker: { color, opacity, line: { width: 0 } },
+    const bars = traces((i, color) => ({
+      type: "bar", x: names, y: groups.map(({ kwh }) => kwh[i]), error_y: whiskers(groups, i),
+      hovertext: groups.map(({ kwh }) => `${roughly(kwh[i])} kWh`), marker: { color, pattern, line: outline("day-chart", groups.length) },
     }));
-    const every = Math.ceil(groups.length / Math.max(byId("day-chart").clientWidth / 80, 1));
+    const sun = solarTrace(names, groups.map(({ kwh, hours }) => (hours >= 12 ? kwh[SOLAR] : null)), "kWh");
+    const every = Math.ceil(groups.length / Math.max((byId("day-chart").clientWidth - 80) / 48, 1));
     const marked = (_, i) => i % every === Math.floor((every - 1) / 2);
     const parts = grouping === "Months" ? { month: "short", year: "numeric" } : { day: "numeric", month: "short" };
     const spare = Math.max(4 - groups.length, 0) / 2;
     const xaxis = {
       type: "category", range: [-0.5 - spare, groups.length - 0.5 + spare], tickvals: names.filter(marked),
-      ticktext: groups.filter(marked).map(({ from }) => dateText(from, parts)),
+      ticktext: groups.filter(marked).map(({ from }) => dateText(from, parts).replace(" ", "<br>")),
     };
     const offered = Object.keys(GROUPINGS).slice(0, days.hours.length > 62 ? 3 : days.hours.length > 20 ? 2 : 0);
     buttons(byId("groupings"), offered.map((name) => [[name], () => { grouping = name; drawDays(); }, name === grouping]));
     byId("by-day").querySelector("h2").textContent = `By ${grouping.slice(0, -1).toLowerCase()}`;
-    byId("pale").hidden = opacity.every((value) => value === 1);
-    return draw("day-chart", bars, xaxis, "kWh", { bargap: groups.length > 90 ? 0 : 0.15 });
+    byId("pale").hidden = !partial.includes(true);
+    return draw("day-chart", [...bars, ...sun], xaxis, "kWh", { bargap: groups.length > 90 ? 0 : 0.15 });
   }
 
   function drawHours() {
     const clock = (hour) => `${String(hour).padStart(2, "0")}:00`;
-    const names = data.hours[0].map((_, hour) => `${clock(hour)} to ${clock(hour + 1)}`);
-    const bars = traces("%{y:,.0f} W", (i, color) => ({
-      type: "bar", x: names, y: data.hours[i], marker: { color, line: { width: 0 } },
+    const names = season.watts[0].map((_, hour) => `${clock(hour)} to ${clock(hour + 1)}`);
+    const bars = traces((i, color) => ({
+      type: "bar", x: names, y: season.watts[i], hovertext: season.watts[i].map((mean) => `${roughly(mean)} W`),
+      marker: { color, line: outline("hour-chart", 24) },
     }));
     const marked = [0, 4, 8, 12, 16, 20];
-    const xaxis = { type: "category", tickvals: marked.map((hour) => hour - 0.5), ticktext: marked.map(clock) };
-    return draw("hour-chart", bars, xaxis, "W", { bargap: 0.15 });
+    const xaxis = { type: "category", range: [-0.5, 23.5], tickvals: marked.map((hour) => hour - 0.5), ticktext: marked.map(clock) };
+    const offered = data.hours.length > 1 ? data.hours : [];
+    buttons(byId("seasons"), offered.map((one) => [[one.name], () => { season = one; drawHours(); }, one === season]));
+    return draw("hour-chart", [...bars, ...solarTrace(names, season.watts[SOLAR], "W")], xaxis, "W", { bargap: 0.15 });
   }
 
   function drawCharts() {
     for (const legend of document.querySelectorAll(".legend")) {
       buttons(legend, entries.map((entry, i) => [
-        [swatch(entry), entry.name], () => { hidden.delete(i) || hidden.add(i); drawCharts(); }, !hidden.has(i),
+        [swatch(entry), entry.name], () => { alone = alone === i ? null : i; drawCharts(); }, alone === i,
       ]));
+      legend.classList.toggle("one", alone !== null);
+      if (solar && !legend.querySelector(".sun")) legend.append(element("span", {}, element("i", { className: "sun" }), "Solar generated"));
     }
     return Promise.all([show(view.from, view.length), drawDays(), drawHours()]);
   }
 
   // ---- Runs
 
-  const [runEntry, runStart, runLength, runEnergy] = runs;
+  const [runEntry, runStart, runLength, runEnergy, runChance] = runs;
 
   function chooseRuns() {
     const wanted = byId("run-filter").value, order = byId("run-order").value;
@@ -280,7 +313,8 @@
       `${dateText(start)}, ${iso(start).slice(11, 16)}`);
     const number = (text) => element("td", { className: "number" }, text);
     return element("tr", {}, element("td", {}, swatch(entry), entry.name), element("td", {}, link),
-      number(lengthText(runLength[run])), number((runEnergy[run] / 1e4).toFixed(2)));
+      number(lengthText(runLength[run])), number((runEnergy[run] / 1e4).toFixed(2)),
+      number(runChance[run] > 99 ? ">99%" : `${runChance[run]}%`));
   }
 
   function listRuns(page) {
@@ -288,26 +322,26 @@
     const from = page * RUNS_A_PAGE, shown = runOrder.slice(from, from + RUNS_A_PAGE);
     const [first, last, all] = [from + 1, from + shown.length, runOrder.length].map((n) => n.toLocaleString("en"));
     byId("run-rows").replaceChildren(...shown.map(runRow));
-    byId("run-count").textContent = shown.length ? `${first} to ${last} of ${all}` : "No runs were found.";
+    byId("run-count").textContent = `${first} to ${last} of ${all}`;
     byId("runs-back").disabled = page === 0;
     byId("runs-on").disabled = from + RUNS_A_PAGE >= runOrder.length;
   }
 
   function wireRuns() {
-    byId("run-filter").append(...entries.slice(0, -1).map((entry, i) => new Option(entry.name, i)));
+    byId("run-filter").append(...[...new Set(runEntry)].sort((a, b) => a - b).map((i) => new Option(entries[i].name, i)));
     byId("run-filter").onchange = byId("run-order").onchange = chooseRuns;
     byId("runs-back").onclick = () => listRuns(runPage - 1);
     byId("runs-on").onclick = () => listRuns(runPage + 1);
+    chooseRuns();
   }
 
   // ---- Start
 
   view = { from: days.start + days.opening * DAY, length: DAY };
-  grouping = days.hours.length > 730 ? "Months" : days.hours.length > 100 ? "Weeks" : "Days";
+  grouping = days.hours.length > 88 ? "Months" : "Days";
   document.body.classList.add("ready");
   byId("no-charts").remove();
-  wireRuns();
-  chooseRuns();
+  if (byId("runs")) wireRuns();
   await drawCharts();
   wirePower();
   byId("day-chart").on("plotly_click", ({ points }) => {
@@ -315,5 +349,10 @@
     jump(from, to - from);
   });
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawCharts);
+  // Paper is white, and has its own width.
+  matchMedia("print").addEventListener("change", () => {
+    for (const chart of document.querySelectorAll(".chart")) Plotly.relayout(chart, { autosize: true });
+    drawCharts();
+  });
   document.body.classList.add("finished");
 })();

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -13,12 +14,17 @@ from nilmtk_lbm import __version__
 from nilmtk_lbm.errors import DataError, ParameterError
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result
-from nilmtk_lbm.report.chart_data import chart_data
-from nilmtk_lbm.report.figures import Overview, entries
+from nilmtk_lbm.report import bill
+from nilmtk_lbm.report.amounts import roughly
+from nilmtk_lbm.report.assumptions import SURE, assumptions
+from nilmtk_lbm.report.chart_data import chart_data, shown_runs
+from nilmtk_lbm.report.comparison import comparisons
+from nilmtk_lbm.report.overview import Overview
 from nilmtk_lbm.storage.results import write_together
 from nilmtk_lbm.support.checks import number
 
 TITLE = "Where your electricity went"
+WARNING = "Warning: "
 
 
 def write_report(
@@ -42,7 +48,7 @@ def write_report(
     path : path
         The file to write. Its folder is made if it is missing.
     price : float, optional
-        The price of a kWh. With it, the page shows costs.
+        The price of a kWh. With it, the page shows the cost of what was bought from the grid.
     currency : str
         The price's symbol or code, such as "£" or "EUR".
     title : str
@@ -50,7 +56,8 @@ def write_report(
     source : str
         What the readings are, such as a file's name; shown under the heading.
     notes : list of str
-        Lines about the readings, such as `Meter.describe()` gives; shown at the end.
+        Lines about the readings, such as `Meter.describe()` gives; shown at the end. Those that begin
+        "Warning: " stand out at the top.
     """
     page = render(result, model, price=price, currency=currency, title=title, source=source, notes=notes)
     target = Path(path)
@@ -78,38 +85,45 @@ def render(
         raise ParameterError("A report needs a Result, and then the Model whose explain gave it.")
     if not result.mains.notna().any():
         raise DataError(
-            "There is no usable reading to report on. Check that the mains is in watts, not negative."
+            "There is no usable reading to report on. Check that the mains holds numbers, in watts."
         )
     price = checked_price(price)
     symbol, code = ("", currency) if currency.isalpha() else (currency, "")
-    overview = Overview.of(result)
-    rows = entries(result, model, overview.days)
-    templates = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    templates.filters.update(
-        kwh=lambda kwh: f"{kwh:,.{2 if overview.kwh < 1000 else 1}f}",
-        cost=lambda kwh: f"{symbol}{kwh * price:,.2f}",
-        percent=_percent,
-        date=_date,
-    )
-    page = templates.from_string(_asset("page.html")).render(
+    lines = [notes] if isinstance(notes, str) else list(map(str, notes))
+    home, entries, months = Overview.of(result), bill.entries(result), bill.months(result)
+    page = _template().render(
         title=title,
         source=source,
-        notes=[notes] if isinstance(notes, str) else list(notes),
-        home=overview,
-        entries=rows,
-        appliances=[row for row in rows if not row.is_rest],
-        price=None if price is None else symbol + format(price, ",.2f" if round(price, 2) == price else ",g"),
+        warnings=list(
+            dict.fromkeys(line.removeprefix(WARNING) for line in lines if line.startswith(WARNING))
+        ),
+        notes=[line for line in lines if not line.startswith(WARNING)],
+        home=home,
+        entries=entries,
+        months=months,
+        assumptions=assumptions(result, model),
+        sure=SURE,
+        comparisons=comparisons(result, model, entries, home.days),
+        has_runs=len(shown_runs(result, home)) > 0,
+        price=price,
+        symbol=symbol,
         code=code,
         model=model,
+        step=result.sample_period,
         version=__version__,
-        data=chart_data(result, rows),
+        data=chart_data(result, home, entries, months),
         style=_asset("page.css"),
         script=_asset("page.js"),
         plotly=get_plotlyjs(),
     )
-    return page.encode("utf-8", "replace")
+    return page.lstrip().encode("utf-8", "replace")
+
+
+@cache
+def _template() -> jinja2.Template:
+    templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    templates.filters.update(roughly=roughly, percent=_percent, date=_date, spoken=_spoken, rate=_rate)
+    return templates.from_string(_asset("page.html"))
 
 
 def _asset(name: str) -> str:
@@ -124,3 +138,13 @@ def _percent(share: float) -> str:
 
 def _date(time: pd.Timestamp) -> str:
     return f"{time.day} {time:%B %Y}"
+
+
+def _spoken(seconds: float) -> str:
+    """What follows "every": "hour", "30 minutes"."""
+    size, unit = (3600, "hour") if seconds % 3600 == 0 else (60, "minute") if seconds >= 60 else (1, "second")
+    return unit if seconds == size else f"{seconds / size:.3g} {unit}s"
+
+
+def _rate(price: float) -> str:
+    return format(price, ",.2f" if round(price, 2) == price else ",g")

@@ -36,11 +36,6 @@ def stretches(on: Mask) -> tuple[Indices, Indices]:
     return edges[::2], edges[1::2]
 
 
-def count_starts(on: Mask) -> int:
-    """How many steps are on after a step that is off."""
-    return int((on[1:] & ~on[:-1]).sum())
-
-
 def bridged(values: Array) -> Array:
     """The values with each gap filled by a straight line; at least one must be present."""
     present = ~np.isnan(values)

@@ -182,18 +182,27 @@ def test_names_are_not_markup_or_formulas(run, home, meter):
     assert "'=1+1" in pd.read_csv("out/power.csv").columns
 
 
-def test_demo_prints_the_truth_beside_its_table(run):
-    done = run("demo", "--days", "2", "--seed", "1")
+@pytest.mark.parametrize(
+    ("flags", "simulated", "days"),
+    [
+        ([], {"days": 2, "sample_period": 1800, "start": "2023-01-01", "whole_home": True}, slice(None)),
+        (["--method", "lbm"], {"days": 12}, slice("2024-05-16", None)),
+        (["--preset", "paper"], {"days": 12}, slice("2024-05-16", None)),
+    ],
+)
+def test_demo_prints_the_truth_beside_its_table(run, flags, simulated, days):
+    done = run("demo", "--days", "2", "--seed", "1", *flags)
     assert (done.status, done.err) == (0, "")
     assert "simulated" in done.out
     assert done.out.strip().endswith("report.html")
     assert "simulated" in Path("demo-report/report.html").read_text(encoding="utf-8").partition("<script")[0]
-    truth = simulate_home(12, seed=1).resample("D").sum() / 30_000
+    truth = simulate_home(seed=1, **simulated).loc[days].mean() * 48 / 1000
     daily = pd.read_csv("demo-report/daily.csv")
-    assert len(daily) == 10
-    for day in daily.itertuples():
-        printed = [float(cell) for cell in row(done.out, day.date, day.appliance)[2:4]]
-        assert printed == pytest.approx([day.kwh, truth.loc[day.date, day.appliance]], abs=0.0051)
+    assert len(daily) == 2 * (5 if flags else 12)
+    for name, kwh in daily.groupby("appliance")["kwh"].sum().items():
+        found, low, high, true = map(float, row(done.out, name)[1:])
+        assert [found, true] == pytest.approx([kwh, truth.get(name, 0)], abs=0.0061)
+        assert low <= found <= high
 
 
 def test_train_on_a_data_set(run, hdf5_folder):

@@ -17,3 +17,14 @@ def model(home):
 @pytest.fixture(scope="session")
 def result(home, model):
     return model.explain(home["mains"].drop(home.loc["2024-10-26 03:00":"2024-10-26 08:59"].index))
+
+
+@pytest.fixture(scope="session")
+def half_hours():
+    """The net watts of a solar home, from 10 April to 18 July."""
+    return simulate_home(100, sample_period=1800, start="2023-04-10", whole_home=True)["mains"]
+
+
+@pytest.fixture(scope="session")
+def whole_bill(half_hours, pretrained):
+    return pretrained.explain(half_hours, has=["electric vehicle"], lacks=["cooling", "dish washer"])

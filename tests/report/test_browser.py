@@ -7,6 +7,9 @@ import pytest
 
 from nilmtk_lbm import Model, write_report
 from nilmtk_lbm.cli import main
+from nilmtk_lbm.pipeline.result import range_over
+
+pytestmark = pytest.mark.slow
 
 NAMES = {"kettle": "<b>x</b>", "fridge": "</script><img src=y>", "dish washer": "%{y} $a$ &amp; {{ 1 }}"}
 BROWSER_FLAGS = [
@@ -59,6 +62,12 @@ def drawn(page, chart, key="y"):
     return page.evaluate("([id, key]) => document.getElementById(id).data.map(t => t[key])", [chart, key])
 
 
+def stacked(page, result):
+    """The result's watts, in the order of the page's legend."""
+    names = page.locator("#by-day .legend button").all_text_contents()
+    return result.power.assign(**{"Everything else": result.unknown})[names]
+
+
 def shown_span(page):
     return [
         pd.Timestamp(end)
@@ -80,9 +89,12 @@ def test_the_command_s_page_has_the_totals_of_its_csv_and_names_stay_text(browse
         found = dict(zip(names, cells(page, "#totals tbody tr"), strict=True))
         assert found.keys() == set(totals.index)
         for name, kwh in totals.items():
-            assert [float(found[name][2]), float(found[name][4])] == pytest.approx([kwh, 2 * kwh], abs=0.0051)
+            for cell, figure in ((found[name][2], kwh), (found[name][4], 2 * kwh)):
+                shown, low, high = map(float, cell.replace(" to ", " ").split())
+                assert low <= figure <= high
+                assert shown == pytest.approx(figure, abs=(high - low) / 8 + figure / 100 + 0.005)
             assert found[name][3] in (f"{kwh / totals.sum():.0%}", "<1%")
-        assert page.locator("#timeline .legend button").all_text_contents() == list(totals.index)
+        assert page.locator("#timeline .legend button").all_text_contents() == names
         assert "<i>meter.csv" in page.inner_text("header")
         page.select_option("#run-filter", label="<b>x</b>")
         assert {row[0] for row in cells(page, "#run-rows tr")} == {"<b>x</b>"}
@@ -96,8 +108,8 @@ def test_the_command_s_page_has_the_totals_of_its_csv_and_names_stay_text(browse
 
 def test_the_charts_draw_the_result_and_answer_the_controls(browser, result, model, tmp_path):
     write_report(result, model, tmp_path / "report.html")
-    watts = result.power.assign(rest=result.unknown)
     with opened(browser, tmp_path / "report.html") as page:
+        watts = stacked(page, result)
         np.testing.assert_allclose(drawn(page, "day-chart"), watts.resample("D").sum().T / 30_000, atol=1e-3)
         np.testing.assert_allclose(
             drawn(page, "hour-chart"), watts.groupby(watts.index.hour).mean().T, atol=0.06
@@ -125,16 +137,45 @@ def test_the_charts_draw_the_result_and_answer_the_controls(browser, result, mod
             result.mains.mean(), rel=0.02
         )
         page.click("#by-hour .legend >> text=Everything else")
-        assert drawn(page, "day-chart", "visible") == [True] * 5 + [False]
+        assert drawn(page, "day-chart", "visible") == [False] * 5 + [True]
 
         largest = result.runs.loc[result.runs["kwh"].round(4).idxmax()]
-        name, start, _, kwh = cells(page, "#run-rows tr")[0]
+        name, start, _, kwh, chance = cells(page, "#run-rows tr")[0]
         assert (name, start) == (largest["appliance"], f"{largest['start']:%a %d %b %Y, %H:%M}")
         assert float(kwh) == pytest.approx(largest["kwh"], abs=0.0051)
+        assert float(chance.strip(">%")) == pytest.approx(100 * largest["probability"], abs=1.01)
         assert page.inner_text("#run-count") == f"1 to 10 of {len(result.runs)}"
         page.click("#run-rows button >> nth=0")
         begin, end = shown_span(page)
         assert begin < largest["start"].tz_localize(None) < end < begin + pd.Timedelta(days=2)
+
+
+def test_a_solar_home_s_months_seasons_and_export_are_drawn(browser, whole_bill, pretrained, tmp_path):
+    write_report(whole_bill, pretrained, tmp_path / "report.html", price=0.3, currency="$")
+    with opened(browser, tmp_path / "report.html", viewport={"width": 360, "height": 740}) as page:
+        watts = stacked(page, whole_bill).assign(solar=whole_bill.solar)
+        np.testing.assert_allclose(drawn(page, "day-chart"), watts.resample("MS").sum().T / 2000, atol=0.02)
+        page.click("#seasons >> text=Jun")
+        summer = watts.loc["2023-06":]
+        np.testing.assert_allclose(
+            drawn(page, "hour-chart"), summer.groupby(summer.index.hour).mean().T, atol=0.06
+        )
+        page.fill("#date", "2023-06-20")
+        assert whole_bill.mains["2023-06-20"].min() < 0
+        np.testing.assert_allclose(
+            drawn(page, "power-chart")[-1][:48], whole_bill.mains["2023-06-20"], atol=1.5
+        )
+
+        page.click("#by-day .legend >> text=electric vehicle")
+        column = whole_bill.power.columns.get_loc("electric vehicle")
+        low, high = (end[column] for end in range_over(whole_bill, np.arange(100) < 21))  # April
+        at = watts.columns.get_loc("electric vehicle")
+        kwh, whisker = drawn(page, "day-chart")[at][0], drawn(page, "day-chart", "error_y")[at]
+        assert [kwh - whisker["arrayminus"][0], kwh + whisker["array"][0]] == pytest.approx(
+            [low, high], abs=0.01
+        )
+        page.click("#months summary")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
 def test_an_idle_hour_fits_a_phone(browser, home, tmp_path):
@@ -144,7 +185,7 @@ def test_an_idle_hour_fits_a_phone(browser, home, tmp_path):
     phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
     with opened(browser, tmp_path / "report.html", **phone) as page:
         assert page.evaluate("document.documentElement.scrollWidth") == 360
-        assert page.inner_text("#run-count") == "No runs were found."
+        assert page.locator("#runs").count() == 0
         assert "nan" not in page.inner_text("body").lower()
         assert "Drag across" not in page.inner_text("#timeline")
         before = shown_span(page)

@@ -1,23 +1,41 @@
 import re
+import shlex
 from dataclasses import replace
 from html import unescape
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from nilmtk_lbm import LBMError, Model, write_report
+from nilmtk_lbm import LBMError, Model, simulate_home, write_report
+from nilmtk_lbm.cli import main
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Accuracy
-from nilmtk_lbm.report import chart_data, figures
+from nilmtk_lbm.report import bill, chart_data
 from nilmtk_lbm.report.page import render
+
+
+def text_of(html):
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", html)).split())
+
+
+def body(result, model, **options):
+    return render(result, model, **options).decode().partition("<body>")[2].partition("<script")[0]
 
 
 def words(result, model, **options):
     """What the page says without its scripts."""
-    body = render(result, model, **options).decode().partition("<body>")[2].partition("<script")[0]
-    return " ".join(unescape(re.sub(r"<[^>]*>", " ", body)).split())
+    return text_of(body(result, model, **options))
+
+
+def sections(result, model, **options):
+    found = re.findall(r'<section id="([^"]*)"[^>]*>(.*?)</section>', body(result, model, **options), re.S)
+    return {name: text_of(html) for name, html in found}
+
+
+def figures_after(phrase, text, count):
+    found = re.findall(r"[\d,.]*\d", text.split(f"{phrase} ", 1)[1])
+    return [float(figure.replace(",", "")) for figure in found[:count]]
 
 
 def with_kettle(model, **changes):
@@ -37,15 +55,133 @@ def test_it_says_that_these_are_estimates_and_what_is_missing(result, model):
     assert "Cost" not in text
 
 
-@pytest.mark.parametrize(
-    ("error", "rating"),
-    [(0.2, "Good guide"), (0.45, "Rough guide"), (0.9, "Weak guide"), (1.5, "Unreliable")],
-)
-def test_trust_follows_the_measured_error(result, model, error, rating):
-    text = words(result, with_kettle(model, accuracy=Accuracy(error, 0.75, 12, 1340)))
-    assert f"kettle {rating} {error:.0%} 0.75 12 homes 1,340 days" in text
-    assert "fridge Not measured Its errors were not measured." in text
+def test_warnings_come_before_any_figure_and_other_notes_last(result, model):
+    text = words(result, model, notes=["Unit: W", "Warning: <b>Odd</b> readings."])
+    assert text.count("<b>Odd</b> readings.") == 1
+    assert (
+        text.index("<b>Odd</b>")
+        < text.index("kWh")
+        < text.index("About the readings")
+        < text.index("Unit: W")
+    )
+    assert "Warning" not in words(result, model, notes=["Unit: W"])
+
+
+def test_measured_errors_are_shown_only_for_the_step_that_they_were_measured_at(
+    result, model, whole_bill, pretrained
+):
+    text = words(result, with_kettle(model, accuracy=Accuracy(0.45, 0.75, 12, 1340)))
+    assert "kettle 45% 0.75 12 homes 1,340 days" in text
     assert "From a survey." in text
+    assert "Timing score" not in words(whole_bill, pretrained)
+
+
+def test_half_hours_claim_no_runs_and_say_why(result, model, whole_bill, pretrained):
+    coarse, fine = sections(whole_bill, pretrained), sections(result, model)
+    assert "runs" in fine.keys() - coarse.keys()
+    assert "Minute by minute" in fine["timeline"]
+    assert "Minute by minute" not in coarse["timeline"]
+    assert "one reading every 30 minutes" in coarse["trust"]
+    assert "at least every 2 minutes" in fine["trust"]
+
+
+def test_a_model_trained_on_half_hours_lists_no_runs(home):
+    means = home.resample("30min").mean()
+    model = Model.fit([means], sample_period=1800, max_rounds=1)
+    assert "runs" not in sections(model.explain(means["mains"]), model)
+
+
+def test_a_step_that_changes_is_told_day_by_day(home, pretrained):
+    mains = home["mains"]
+    mixed = pd.concat([mains.loc[:"2024-10-27"].resample("h").mean(), mains.loc["2024-10-28":]])
+    text = sections(pretrained.explain(mixed), pretrained)["trust"]
+    assert "On 2 days there is a reading at least every 2 minutes" in text
+    assert "On 3 days the meter gives one reading every hour" in text
+
+
+def test_the_bill_has_each_load_s_range_and_no_row_for_one_that_is_lacking(whole_bill, pretrained):
+    text, totals = sections(whole_bill, pretrained)["totals"], whole_bill.summary()
+    assert "cooling" not in text
+    assert "dish washer" not in text
+    for name in ("electric vehicle", "fridge", "always on"):
+        kwh, low, high = totals.loc[name, ["kwh", "kwh_low", "kwh_high"]]
+        shown = figures_after(name, text, 3)
+        assert shown == pytest.approx([kwh, low, high], abs=(high - low) / 4 + kwh / 100)
+        assert shown[1] <= low <= high <= shown[2]
+
+
+def test_a_solar_home_pays_only_for_what_it_bought(whole_bill, half_hours, pretrained):
+    bought, exported = half_hours.clip(lower=0).sum() / 2000, -half_hours.clip(upper=0).sum() / 2000
+    entries = bill.entries(whole_bill)
+    assert sum(entry.kwh.value * entry.bought for entry in entries) == pytest.approx(bought)
+    shares = {entry.name: entry.bought for entry in entries}
+    assert shares["always on"] < shares["electric vehicle"]  # which charges at night
+    page, generated = sections(whole_bill, pretrained, price=2, currency="$"), whole_bill.solar.sum() / 2000
+    assert f"100% ${2 * bought:,.2f}" in page["totals"]
+    assert "payment for export" in page["totals"]
+    for phrase, kwh in {
+        "Generated, kWh": generated,
+        "Used at home": generated - exported,
+        "Exported": exported,
+    }.items():
+        assert figures_after(phrase, page["solar"], 1) == pytest.approx([kwh], rel=0.05)
+
+
+def test_a_steady_load_is_always_on_and_costs_a_year_of_itself(pretrained):
+    steady = pd.Series(200.0, pd.date_range("2024-03-04", periods=480, freq="30min"))
+    steady.iloc[96:192] = np.nan
+    result = pretrained.explain(steady, appliances=["always on"])
+    page, watts = sections(result, pretrained, price=0.5), result.power["always on"].mean()
+    assert 100 < watts <= 200
+    assert not page.keys() & {"solar", "comparison", "runs"}
+    for phrase, figure in {"Watts": watts, "kWh a year": 8.76 * watts, "Cost a year": 4.38 * watts}.items():
+        assert figures_after(phrase, page["always-on"], 1) == pytest.approx([figure], rel=0.06)
+
+
+def test_months_sum_their_days_and_are_surer_than_those_together(whole_bill):
+    days = whole_bill.daily.query("appliance == 'electric vehicle'").set_index("date")
+    sums = days[["kwh", "kwh_low", "kwh_high"]].resample("MS").sum()
+    months = bill.months(whole_bill)
+    assert [(m.first.month, m.partial) for m in months] == [(4, True), (5, False), (6, False), (7, True)]
+    for month, (kwh, low, high) in zip(months, sums.to_numpy(), strict=True):
+        found = month.kwh[whole_bill.power.columns.get_loc("electric vehicle")]
+        assert found.value == pytest.approx(kwh)
+        assert low <= found.low <= found.value < found.high < high
+
+
+def test_each_assumption_has_the_flag_that_reverses_it(whole_bill, pretrained):
+    text = sections(whole_bill, pretrained)["assumed"]
+    for offered in (
+        "--lacks 'electric vehicle'",
+        "--has cooling",
+        "--has 'dish washer'",
+        "the meter shows export",
+    ):
+        assert offered in text
+    for futile in ("--has 'electric vehicle'", "--lacks cooling", "--lacks solar", "always on"):
+        assert futile not in text
+
+
+def test_the_flags_work_as_typed_whatever_the_names(home, tmp_path):
+    names = {"kettle": "Jo's $kettle", "fridge": "-18 freezer", "microwave": ("microwave", 2)}
+    day = home.iloc[:720]
+    model = Model.fit(
+        [home[list(names)].set_axis(pd.Index(list(names.values()), tupleize_cols=False), axis=1)],
+        max_rounds=1,
+    )
+    flags = re.findall(r"<code>(--.*?)</code>", body(model.explain(day["mains"]), model))
+    assert len(flags) == 3
+    model.save(tmp_path / "model")
+    day["mains"].to_csv(tmp_path / "meter.csv")
+    command = [
+        "disaggregate",
+        str(tmp_path / "meter.csv"),
+        f"--out={tmp_path}",
+        f"--model={tmp_path / 'model'}",
+    ]
+    with pytest.raises(SystemExit, match="0"):
+        main([*command, *shlex.split(unescape(" ".join(flags)))])
+    assert pd.read_csv(tmp_path / "daily.csv")["kwh"].tolist() == [0, 0, 0]
 
 
 def test_costs_carry_their_currency(result, model):
@@ -55,18 +191,18 @@ def test_costs_carry_their_currency(result, model):
 
 
 @pytest.mark.parametrize(
-    ("times", "error", "verdict"),
-    [(1.1, 0.1, "No clear"), (1.5, 0.1, "More than"), (1.5, 0.7, "No clear"), (0.5, 0.7, "Less than")],
+    ("end", "times", "verdict"),
+    [
+        ("kwh_low", 0.97, "More"),
+        ("kwh_low", 1.03, "No"),
+        ("kwh_high", 0.97, "No"),
+        ("kwh_high", 1.03, "Less"),
+    ],
 )
-def test_a_difference_from_the_population_must_exceed_the_error(result, model, times, error, verdict):
-    days = 115 / 24
-    mine = result.runs.query("appliance == 'kettle'")["kwh"].sum() / days
-    people = Population([3], [1], [mine / times], [10], [0.01], [1])
-    changed = with_kettle(model, population=people, accuracy=Accuracy(error, 0.5, 5, 50))
-    found = figures.entries(result, changed, figures.Overview.of(result).days)[0].comparison
-    assert found.verdict.startswith(verdict)
-    assert found.home == pytest.approx(mine)
-    assert [found.low, found.high] == pytest.approx(mine / times + np.array([-0.0128, 0.0128]), abs=1e-4)
+def test_a_difference_from_other_homes_must_lie_outside_the_range(result, model, end, times, verdict):
+    usual = times * result.summary().loc["kettle", end] / (115 / 24)
+    changed = with_kettle(model, population=Population([3], [1], [usual], [10], [0.01], [1]))
+    assert f"kettle {verdict} " in sections(result, changed)["comparison"]
 
 
 def test_a_few_hours_are_not_compared(home, model):
@@ -75,22 +211,17 @@ def test_a_few_hours_are_not_compared(home, model):
     assert "fridge" not in text
 
 
-@pytest.mark.parametrize("period", [120, 30])
-def test_a_year_of_noise_stays_under_ten_megabytes(result, model, period):
-    """Noise packs worse than any real year."""
-    random = np.random.default_rng(0)
-    index = pd.date_range("2023-01-01", "2024-01-01", freq=f"{period}s", tz="Europe/London", inclusive="left")
-    power = pd.DataFrame(random.uniform(0, 3000, (len(index), 5)), index)
-    count = 50_000
-    runs = {
-        "appliance": random.integers(5, size=count),
-        "start": index[np.sort(random.choice(len(index), count))],
-    }
-    runs = pd.DataFrame(runs).assign(minutes=random.integers(200, size=count), kwh=random.random(count))
-    year = SimpleNamespace(power=power, unknown=power[0], mains=power[0], runs=runs, sample_period=period)
-    data = chart_data.chart_data(year, figures.entries(result, model, 1))
-    assert len(data["days"]["hours"]) == 365
-    assert len(render(result, model)) + len(repr(data)) < 10_000_000
+def test_a_year_of_half_hours_adds_little_to_the_page(whole_bill, pretrained):
+    year = simulate_home(365, sample_period=1800, whole_home=True)["mains"]
+    assert len(render(pretrained.explain(year), pretrained)) < len(render(whole_bill, pretrained)) + 500_000
+
+
+def test_readings_that_pack_badly_are_averaged_to_fit(monkeypatch):
+    monkeypatch.setattr(chart_data, "MOST_PACKED_BYTES", 20_000)
+    noise = np.random.default_rng(0).uniform(0, 3000, (13, 7200))
+    power = chart_data._power(np.arange(7200) * 120, noise, 120)
+    assert 10_000 < len(power["watts"]) <= 20_000
+    assert power["step"] > 120
 
 
 def test_a_refused_report_leaves_the_earlier_one(result, model, home, tmp_path):

@@ -1,0 +1,63 @@
+"""The record as a whole: its span, its step, and the energy that came in and went out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nilmtk_lbm.home.bill import SHARP_SECONDS
+from nilmtk_lbm.pipeline.result import Result, daily_resolution
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    first: pd.Timestamp
+    last: pd.Timestamp
+    zone: str
+    days: float  # of readings, less gaps
+    coverage: float  # of the time from first to last
+    bought: float  # kWh, by the meter
+    exported: float  # kWh, by the meter
+    generated: float  # kWh, estimated
+    resolution: pd.Series  # the seconds between readings, by date, for each day that has some
+
+    @classmethod
+    def of(cls, result: Result) -> "Overview":
+        mains, to_kwh = result.mains, result.sample_period / 3.6e6
+        days = day_table(result)
+        return cls(
+            first=mains.index[0],
+            last=mains.index[-1],
+            zone=str(mains.index.tz or ""),
+            days=mains.count() * result.sample_period / 86400,
+            coverage=mains.notna().mean(),
+            bought=mains.clip(lower=0).sum() * to_kwh,
+            exported=abs(mains.clip(upper=0).sum()) * to_kwh,
+            generated=result.solar.sum() * to_kwh,
+            resolution=days.loc[days["coverage"] > 0, "resolution"],
+        )
+
+    @property
+    def solar_used(self) -> float:
+        """The kWh that were generated and not exported."""
+        return max(self.generated - self.exported, 0)
+
+    @property
+    def consumed(self) -> float:
+        return self.bought + self.solar_used
+
+    @property
+    def sharp(self) -> pd.Series:
+        """The resolution of the days whose readings show appliances switching on and off."""
+        return self.resolution[self.resolution <= SHARP_SECONDS]
+
+    @property
+    def coarse(self) -> pd.Series:
+        return self.resolution[self.resolution > SHARP_SECONDS]
+
+
+def day_table(result: Result) -> pd.DataFrame:
+    """The `coverage` and `resolution` of each of the result's days, by its date with no time zone."""
+    days = result.daily.iloc[:: len(result.power.columns)]
+    figures = {"coverage": np.asarray(days["coverage"]), "resolution": daily_resolution(result)}
+    return pd.DataFrame(figures, pd.DatetimeIndex(days["date"]).tz_localize(None).normalize())
