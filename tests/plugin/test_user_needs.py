@@ -199,8 +199,9 @@ def test_an_unmetered_load_goes_to_unknown_and_not_to_the_appliances(model, day)
     assert loaded.unknown.mean() - plain.unknown.mean() == pytest.approx(1500, rel=0.02)
 
 
-def test_the_daily_table_gives_kwh_minutes_and_cycles(model, home):
-    result = model.explain(home["mains"].iloc[:288])
+def test_the_daily_table_gives_kwh_minutes_and_cycles():
+    home = simulate_home(6)[["mains", "kettle", "fridge"]]  # fine enough to show runs
+    result = Model.fit([home]).explain(home["mains"].iloc[:1440])
     assert list(result.daily) == [
         "date",
         "appliance",
@@ -215,7 +216,7 @@ def test_the_daily_table_gives_kwh_minutes_and_cycles(model, home):
     for row in result.daily.itertuples():
         watts = result.power.loc[f"{row.date:%Y-%m-%d}", row.appliance]
         on = watts.to_numpy() > 1  # the simulated appliances draw nothing when off
-        assert row.kwh == pytest.approx(watts.sum() / 6000)
-        assert row.minutes == pytest.approx(10 * on.sum(), rel=0.1, abs=10)
+        assert row.kwh == pytest.approx(watts.sum() / 30_000)
+        assert row.minutes == pytest.approx(2 * on.sum(), rel=0.1, abs=2)
         assert row.cycles == pytest.approx((on[1:] & ~on[:-1]).sum(), abs=1)
     assert result.daily["cycles"].sum() > 0
