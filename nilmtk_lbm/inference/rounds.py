@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from nilmtk_lbm.lbm.day import Options, RelaxedMode, solve_day
+from nilmtk_lbm.lbm.noise import Noise
 from nilmtk_lbm.lbm.variances import Strengths
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings
@@ -14,10 +15,10 @@ from nilmtk_lbm.support.arrays import Array
 # The relaxed program can fit the mains almost exactly, so each update shrinks sigma and v^2 further. By
 # default they are held near their trained values.
 HELD = Strengths(noise=4.0, unknown_load=4.0, population=4.0)
-# The paper's preset leaves them to the data, as its authors' code does, and stops before sigma collapses.
-# Sigma starts this many times above its trained value, since it can only fall.
-VAGUE = Strengths(noise=1e-6, unknown_load=1e-6, population=1e-6)
-VAGUE_START = 10.0
+# The paper gives no values for these priors. Its preset leaves sigma to the data, and stops before sigma
+# collapses. It cannot also free v^2: the unknown load then goes flat, and appliances take all of the mains.
+FREE = Strengths(noise=1e-6, unknown_load=4.0, population=1.0)
+FREE_START = 30.0, 2.0  # sigma and v^2 start this many times their trained values, since they only fall
 
 # The fall in the whole objective, per step, that is not worth another solve.
 SETTLED = 1e-3
@@ -71,13 +72,13 @@ def relax(
 def _options(household: Household, settings: Settings, guided: bool) -> Options:
     noise, paper = household.noise, settings.preset == "paper"
     if paper:
-        noise = replace(noise, sigma_watts=VAGUE_START * noise.sigma_watts)
+        noise = Noise(FREE_START[0] * noise.sigma_watts, FREE_START[1] * noise.step_watts)
     return Options(
         method="lbm" if settings.method == "guided" else settings.method,
         pooling=settings.pooling,
         mixture=settings.population == "mixture",
         noise=replace(noise, step_watts=GUIDED_FREEDOM * noise.step_watts) if guided else noise,
-        strengths=VAGUE if paper else HELD,
+        strengths=FREE if paper else HELD,
         max_rounds=settings.max_rounds,
         settled=SETTLED,
     )

@@ -14,7 +14,7 @@ METHODS = ("afhmm", "pr", "bm", "lbm", "guided")
 DEFAULT_PERIOD = 120
 DEFAULT_STATES = 3
 
-# What preset="paper" sets. It also frees the variances; see inference/rounds.py. The paper gives no number
+# What preset="paper" sets. It also frees sigma; see inference/rounds.py. The paper gives no number
 # of rounds, and its authors' code makes three.
 PAPER = {"population_weight": 1.0, "decode": "relaxed", "max_rounds": 3, "adapt": False}
 
