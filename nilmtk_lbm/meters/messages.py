@@ -28,7 +28,7 @@ class Remarks:
 
 def printable(name: str) -> str:
     """A name from a file, without the characters that a terminal would obey."""
-    return "".join(character for character in name[:200] if character.isprintable()).strip()
+    return "".join(character for character in " ".join(name[:200].split()) if character.isprintable())
 
 
 def quoted(cell: object) -> str:

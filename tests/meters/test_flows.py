@@ -254,6 +254,25 @@ def test_a_column_of_modes_does_not_split_the_rows(sample):
     )
 
 
+@pytest.mark.parametrize("spelling", ["ACTIVE IMPORT", "Active\xa0import", "Active import."])
+def test_spellings_of_a_label_are_one(sample, spelling):
+    net = sample.solar_home()
+    text = long(dict(zip(("Active import", "Export"), flows(net), strict=True)), unit="W").to_csv(index=False)
+    sample.check(sample.read(text.replace("Active import", spelling, 5)), net)
+
+
+def test_labels_that_are_not_known_lose_nothing_silently(sample):
+    net = sample.solar_home()
+    (drawn, returned), day = flows(net), by_day(net)
+    sample.check(
+        sample.read(long({"Vételezés": drawn, "Export": returned}, unit="W").to_csv(index=False)), net
+    )
+    rows = long({"Import day": drawn[day], "Éjszaka": drawn[~day], "Export": returned}, unit="W")
+    assert sample.warned(
+        sample.read(rows.to_csv(index=False)), "'Éjszaka' has readings where the mains has none"
+    )
+
+
 def test_letters_alone_are_no_phases(sample):
     assert list(read_home(sample.write(wide(dict.fromkeys("abc", sample.home()))))) == ["a", "b", "c"]
 

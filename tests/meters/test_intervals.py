@@ -61,6 +61,12 @@ def test_hours_from_zero_and_ranges_start_their_intervals(sample, time):
     sample.check(sample.read(sample.text(home, "Date,Hour,Wh", time)), home)
 
 
+def test_numbered_hours_above_a_line_of_totals(sample):
+    home = sample.solar_home(freq="1h")
+    text = sample.text(home, "Fecha,Hora,Wh", lambda t: f"{t:%F},{t.hour + 1}")
+    sample.check(sample.read(f"{text}Total,600,9000\n"), home)
+
+
 def test_linky_needs_no_whole_days(sample):
     home = sample.home("2024-01-13 09:00", 30, "30min", "Europe/Paris")
     text = sample.text(

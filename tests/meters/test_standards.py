@@ -102,13 +102,15 @@ def nem12(minutes, unit, **streams):
 
 
 @pytest.mark.parametrize(("minutes", "unit", "scale"), [(30, "KWH", 1 / 2000), (15, "Wh", 1 / 4)])
-@pytest.mark.parametrize("form", ["whole", "no first record", "padded by a spreadsheet"])
+@pytest.mark.parametrize("form", ["whole", "no first record", "padded by a spreadsheet", "semicolons"])
 def test_nem12(sample, minutes, unit, scale, form):
     net = sample.solar_home("2024-10-05", freq=f"{minutes}min", tz="Etc/GMT-10")  # Sydney's clocks change
     drawn, returned = net.clip(0) * scale, (-net).clip(0) * scale
     lines = nem12(minutes, unit, B1=returned, E1=drawn * 0.75, Q1=drawn, E2=drawn / 4)
     lines = lines[1:] if form == "no first record" else lines
     lines = [line + "," * (110 - line.count(",")) * form.startswith("padded") for line in lines]
+    if form == "semicolons":
+        lines = ["sep=;", *(line.replace(",", "; ").replace(".", ",") for line in lines)]
     sample.check(sample.read("\r\n".join(lines), timezone="Australia/Sydney"), net)
 
 
@@ -164,4 +166,11 @@ def test_a_row_for_each_day(sample, form):
     for name, flow in {"Import": net.clip(0), "Export": (-net).clip(0)}.items():
         for date, day in (flow / 2000).groupby(flow.index.strftime("%d/%m/%Y")):
             lines.append(",".join(map(str, ["K0451", date, name, *day, np.sum(day)])))
+    lines.append("Total,," + ",9.5" * 49)
     sample.check(sample.read("\n".join(lines)), net)
+
+
+def test_a_row_for_each_day_with_its_date_last(sample):
+    home = sample.solar_home(freq="1h")
+    days = pd.DataFrame(home.to_numpy().reshape(2, 24), columns=[f"{hour}:00 (Wh)" for hour in range(24)])
+    sample.check(sample.read(days.assign(Wh=9, Date=["2024-06-13", "2024-06-14"]).to_csv(index=False)), home)

@@ -55,7 +55,7 @@ def unit_named(text: str) -> str | None:
     """The unit that the whole of a text spells, if any."""
     if text.strip(" ()[]") == "mWh":
         return None
-    text = text.strip(" ()[]").casefold()
+    text = text.strip(" ()[].").casefold()
     return next((unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, text)), None)
 
 

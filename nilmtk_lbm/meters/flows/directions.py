@@ -6,7 +6,7 @@ import numpy as np
 
 from nilmtk_lbm.meters.channel import Channel
 from nilmtk_lbm.meters.flows.meaning import meaning
-from nilmtk_lbm.meters.messages import Remarks, listed
+from nilmtk_lbm.meters.messages import Remarks, listed, quoted
 
 
 def with_directions(channels: list[Channel], remarks: Remarks, *, by_user: bool) -> list[Channel]:
@@ -76,9 +76,18 @@ def _export_by_another_name(
 
 
 def _tariffs_by_another_name(drawn: list[Channel], spare: list[Channel], remarks: Remarks) -> list[Channel]:
-    """Imports that take turns with those that were chosen."""
+    """Imports that take turns with those that were chosen. A flow of unknown name that does is doubted."""
     alike = [c for c in spare if meaning(c.name).says("import", "use", "tariff")]
     alike = [c for c in alike if _idle_at_peaks(drawn, c) > 0.9 and _idle_at_peaks([c], drawn[0]) > 0.9]
+    covered = np.concatenate([_amounts(channel)[0] for channel in drawn + alike]) if spare else []
+    for channel in spare:
+        times = _amounts(channel)[0]
+        if (
+            not channel.on_change
+            and not meaning(channel.name).kinds
+            and np.isin(times, covered).sum() < len(times) / 10
+        ):
+            remarks.warn(f"{quoted(channel.name)} has readings where the mains has none, and is left out.")
     if alike:
         remarks.note(f"{listed(_names(alike))} takes turns with the mains, so it is added as a tariff.")
     return alike

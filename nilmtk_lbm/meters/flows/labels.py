@@ -69,9 +69,12 @@ def unit_labels(rows: Rows, roles: Roles, sensor: Sensor) -> list[str]:
 
 
 def _coded(cells: pa.ChunkedArray, rows: np.ndarray) -> tuple[list[str], np.ndarray]:
-    """A column's labels, and the position among them of each row's."""
+    """A column's labels, and the position among them of each row's. Spellings of one label are one."""
     whole = cells.unify_dictionaries().combine_chunks()
-    return whole.dictionary.to_pylist(), whole.indices.to_numpy()[rows]
+    labels = whole.dictionary.to_pylist()
+    first: dict[str, int] = {}
+    codes = [first.setdefault(plain(label).strip(" .*"), code) for code, label in enumerate(labels)]
+    return labels, np.array(codes, np.int32)[whole.indices.to_numpy()[rows]]
 
 
 def _joined(columns: list[np.ndarray]) -> np.ndarray:

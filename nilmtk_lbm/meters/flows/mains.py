@@ -153,15 +153,10 @@ def _partner(export: Meaning, found: list[Candidate]) -> Candidate | None:
     ]
     alike = [one for one in free if one.meaning.subject == export.subject]
     alike = [one for one in alike if one.meaning.number == export.number] or alike
-    directed = [one for one in free if one.meaning.says("import")] or [
-        o for o in free if o.meaning.says("use")
-    ]
-    if (
-        not alike
-        and len(directed) == 1
-        and all(one.meaning.subject != export.subject for one in found if one.exported)
-    ):
-        alike = directed
+    if not alike and all(one.meaning.subject != export.subject for one in found if one.exported):
+        importing, using = ([one for one in free if one.meaning.says(kind)] for kind in ("import", "use"))
+        likely = importing or using or (free if len(found) == 1 else [])
+        alike = likely if len(likely) == 1 else []
     return max(
         alike, key=lambda one: [one.meaning.says(kind) for kind in ("import", "use", "grid")], default=None
     )

@@ -32,7 +32,7 @@ _MAKERS = {
     "Home Assistant energy": Maker(
         header=("entity id", "type", "unit", "time", "value"),
         labels=("entity_id", "type"),
-        mains=r"\bgrid_(consumption|return)\)?$",
+        mains=r"\bgrid_(consumption|return)\W*$",
         cumulative=False,
         stamps="start",
     ),

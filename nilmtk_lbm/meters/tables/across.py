@@ -19,7 +19,7 @@ _LINES_SEARCHED = 30
 _MOST_LABELS = 12
 _CLOCK = re.compile(r"(?<![\d:])\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?", re.IGNORECASE)
 _NUMBERED = re.compile(r"(?:hh?|he|hour|hr|p|period|interval|k?wh?)?[ _]?(\d{1,3})", re.IGNORECASE)
-_TOTAL = re.compile(r"total|sum", re.IGNORECASE)
+_TOTAL = re.compile(r"totals?|sum", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Across:
         for line in lines:
             cells = split(line, self.separator)
             labels = [cells[index] if index < len(cells) else "" for index in self.labels]
+            if labels and _TOTAL.fullmatch(labels[0].strip()):
+                continue
             for index, cell in enumerate(cells):
                 if index in self.times and cell.strip():
                     yield [*labels, self.times[index], cell]
@@ -51,15 +53,18 @@ def find_across(lines: list[str]) -> Across | None:
             header, row = ([cell.strip() for cell in split(text, separator)] for text in (line, below))
             if len(header) > 3 and (found := _whole_times(header, row) or _times_of_day(header, row)):
                 name, times = found
-                first = min(times)
-                labels = {
-                    i: header[i] for i in range(min(first, _MOST_LABELS)) if not _TOTAL.search(header[i])
-                }
-                unit = units.unit_within(header[first])
-                return Across(
-                    number, separator, labels, times, [name, f"value ({unit})" if unit else "value"]
-                )
+                unit = units.unit_within(header[min(times)])
+                names = [name, f"value ({unit})" if unit else "value"]
+                return Across(number, separator, _labels(header, row, times), times, names)
     return None
+
+
+def _labels(header: list[str], row: list[str], times: dict[int, str]) -> dict[int, str]:
+    """The other columns, but for those that sum up a row."""
+    first = min(times)
+    others = [i for i, name in enumerate(header) if i not in times and not _TOTAL.search(name)]
+    others = [i for i in others if i < first or (i < len(row) and row[i] and not is_number(row[i]))]
+    return {index: header[index] for index in others[:_MOST_LABELS]}
 
 
 def _whole_times(header: list[str], row: list[str]) -> tuple[str, dict[int, str]] | None:

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.meters.messages import quoted
 from nilmtk_lbm.meters.source import check_rows
+from nilmtk_lbm.meters.tables.layout import split
 
-_START = re.compile(r'\s*(?:"?100"?[,;\t]"?NEM1[23]|200[,;\t].*\n300[,;\t]\d{8}[,;\t])', re.IGNORECASE)
+_START = re.compile(r'^"?(?:100\b.{0,6}NEM1[23]|200\b.*\n"?300\b.{0,6}\d{8}\b)', re.IGNORECASE | re.MULTILINE)
 _DIRECTIONS = {"E": "import", "B": "export"}  # other suffixes are reactive power, voltage and the like
 _NO_DATA = "N"
 
@@ -25,7 +26,7 @@ class _Stream:
 
 
 def is_nem12(lines: list[str]) -> bool:
-    return bool(_START.match("\n".join(lines[:5])))
+    return bool(_START.search("\n".join(lines[:5])))
 
 
 def nem12_rows(lines: Iterable[str]) -> Iterator[list[str]]:
@@ -37,30 +38,31 @@ def nem12_rows(lines: Iterable[str]) -> Iterator[list[str]]:
         )
     yield ["start", "channel", "value", "unit"]
     for (stream, date), values in days.items():
-        for slot, value in enumerate(values.split(",")):
+        for slot, value in enumerate(values.split("\t")):
             hour, minute = divmod(slot * stream.minutes, 60)
             yield [f"{date}T{hour:02}{minute:02}+1000", stream.name, value, stream.unit]
 
 
 def _days(lines: Iterable[str]) -> dict[tuple[_Stream, str], str]:
-    """Each day's values, joined by commas. A day that is given again has been revised, so the last counts."""
+    """Each day's values, joined by tabs. A day that is given again has been revised, so the last counts."""
     days: dict[tuple[_Stream, str], str] = {}
     stream, day, count = None, None, 0
     for number, line in enumerate(lines, 1):
-        kind, *cells = (cell.strip(' "') for cell in re.split("[,;\t]", line))
+        separator = next((mark for mark in ";\t|" if mark in line[:8]), ",")
+        kind, *cells = (cell.strip() for cell in split(line, separator))
         try:
             if kind == "200":
                 stream, day = _stream(cells), None
             elif kind == "300" and stream:
                 values = _values(cells, 1440 // stream.minutes)
-                days[day := (stream, cells[0])] = ",".join(values)
+                days[day := (stream, cells[0])] = "\t".join(values)
                 check_rows(count := count + len(values), estimated=True)
             elif kind == "400" and day and cells[2].startswith(_NO_DATA):
                 absent = range(int(cells[0]) - 1, int(cells[1]))
-                days[day] = ",".join("" if i in absent else v for i, v in enumerate(days[day].split(",")))
+                days[day] = "\t".join("" if i in absent else v for i, v in enumerate(days[day].split("\t")))
         except DataError:
             raise
-        except (IndexError, ValueError):
+        except (IndexError, ValueError, OverflowError):
             raise DataError(
                 f"Line {number:,} is not a whole record of NEM12: {quoted(line)}. Download the file again."
             ) from None
@@ -68,7 +70,7 @@ def _days(lines: Iterable[str]) -> dict[tuple[_Stream, str], str]:
 
 
 def _stream(cells: list[str]) -> _Stream | None:
-    meter, suffix, unit, minutes = cells[0], cells[3].upper(), cells[6], int(cells[7])
+    meter, suffix, unit, minutes = cells[0], cells[3].upper(), cells[6], int(float(cells[7]))
     if minutes < 1 or 1440 % minutes:
         raise ValueError(minutes)
     direction = _DIRECTIONS.get(suffix[:1])

@@ -151,6 +151,10 @@ def _as_time(table: Table, index: int, wanted: str | None, names: list[str]) -> 
 
 def _as_count(index: int, numbers: np.ndarray, name: str) -> TimeColumn | None:
     """A column that numbers the hours of each day, or its half hours and so on, from 0 or from 1."""
+    numbers = np.unique(numbers)
+    numbers = numbers[np.isin(numbers + 1, numbers) | np.isin(numbers - 1, numbers)]  # not a line of totals
+    if len(numbers) < 12:
+        return None
     first = int(numbers.min() > 0)
     if (numbers % 1).any() or numbers.min() < 0 or units.unit_within(name):
         return None
