@@ -4,9 +4,10 @@ import shlex
 from dataclasses import dataclass
 
 from nilmtk_lbm.home.model import ALWAYS_ON, SOLAR
+from nilmtk_lbm.pipeline import selection
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result
-from nilmtk_lbm.support.names import label
+from nilmtk_lbm.support.names import is_a, label
 
 SURE = 0.9  # from this probability on, of having a load or of lacking it, only the opposite flag is offered
 
@@ -15,7 +16,7 @@ SURE = 0.9  # from this probability on, of having a load or of lacking it, only 
 class Assumption:
     name: str
     probability: float
-    counted: bool  # whether it was given any energy
+    uncounted: float = 0  # the most kWh that it may have used, if it was given none
     settled: bool = False  # by the readings, so that no flag can change it
 
     @property
@@ -32,14 +33,22 @@ class Assumption:
 
 def assumptions(result: Result, model: Model) -> list[Assumption]:
     """One for each load that a home may lack, likeliest first; and for solar, if it was sought or found."""
-    home, found = model._household.home, []
-    used = dict(zip(result.power.columns, result.power.sum() > 0, strict=True))
+    found = []
+    totals = dict(
+        zip(result.power.columns, result.summary()[["kwh", "kwh_high"]].to_numpy()[:-1], strict=True)
+    )
     for name, probability in result.ownership.items():
-        if name in used:
-            if name != ALWAYS_ON:
-                found.append(Assumption(label(name), probability, used[name]))
+        if name in totals:
+            kwh, most = totals[name]
+            if not is_a(name, ALWAYS_ON):
+                found.append(Assumption(label(name), probability, 0 if kwh else most))
         elif (result.mains < 0).any():
-            found.append(Assumption(SOLAR, 1.0, counted=True, settled=True))
-        elif home and SOLAR in home.names:
-            found.append(Assumption(SOLAR, probability, result.solar.sum() > 0))
+            found.append(Assumption(SOLAR, 1.0, settled=True))
+        elif knows_solar(model):
+            found.append(Assumption(SOLAR, probability))
     return sorted(found, key=lambda one: -one.probability)
+
+
+def knows_solar(model: Model) -> bool:
+    home = selection.at_work(model._household, model._settings).home
+    return home is not None and SOLAR in home.names

@@ -1,5 +1,6 @@
 """The bill: what each load used and how much of that was bought, in all and month by month."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from nilmtk_lbm.pipeline.result import Result, range_over
 from nilmtk_lbm.report.amounts import Amount
 from nilmtk_lbm.report.overview import day_table
 from nilmtk_lbm.support.arrays import Array
-from nilmtk_lbm.support.names import label
+from nilmtk_lbm.support.names import is_a, label
 
 REST = "Everything else"
 NEARLY_WHOLE = 0.9  # the coverage from which a month is not marked as partial
@@ -31,14 +32,21 @@ class Entry:
 
     @property
     def is_always_on(self) -> bool:
-        return self.name == ALWAYS_ON
+        return is_a(self.name, ALWAYS_ON)
 
 
 @dataclass(frozen=True)
 class Month:
     first: pd.Timestamp
-    partial: bool
+    days: float  # of readings
     kwh: list[Amount]  # for each column of `result.power`
+
+    @property
+    def partial(self) -> bool:
+        return self.days < NEARLY_WHOLE * self.first.days_in_month
+
+    def watts(self, entry: Entry) -> float:
+        return 1000 * self.kwh[entry.column].value / 24 / self.days
 
 
 def loads_and_rest(result: Result) -> Array:
@@ -77,6 +85,13 @@ def months(result: Result) -> list[Month]:
     for month in periods[coverage > 0].unique():
         days = periods == month
         amounts = list(map(Amount, kwh[days].sum(axis=0), *range_over(result, days)))
-        partial = coverage[days].sum() < NEARLY_WHOLE * month.days_in_month
-        found.append(Month(month.start_time, partial, amounts))
+        found.append(Month(month.start_time, coverage[days].sum(), amounts))
     return found
+
+
+def swing(entry: Entry, months: Sequence[Month]) -> tuple[Month, Month] | None:
+    """The months of a load's least and greatest mean power, if the greatest is over twice the least."""
+    ranked = sorted((month for month in months if month.days >= 7), key=lambda month: month.watts(entry))
+    return (
+        (ranked[0], ranked[-1]) if ranked and ranked[-1].watts(entry) > 2 * ranked[0].watts(entry) else None
+    )

@@ -8,6 +8,8 @@ import pandas as pd
 from nilmtk_lbm.home.bill import SHARP_SECONDS
 from nilmtk_lbm.pipeline.result import Result, daily_resolution
 
+MOST_OF_A_DAY = 0.8
+
 
 @dataclass(frozen=True, eq=False)
 class Overview:
@@ -36,6 +38,11 @@ class Overview:
             generated=result.solar.sum() * to_kwh,
             resolution=days.loc[days["coverage"] > 0, "resolution"],
         )
+
+    @property
+    def has_a_day(self) -> bool:
+        """Whether there is enough to speak of a day, or of its quietest hours."""
+        return self.days >= MOST_OF_A_DAY
 
     @property
     def solar_used(self) -> float:

@@ -40,7 +40,7 @@
   }
 
   function dateText(time, parts = { weekday: "short", day: "numeric", month: "short", year: "numeric" }) {
-    return new Date(time * 1000).toLocaleDateString("en-GB", { timeZone: "UTC", ...parts }).replace(",", "");
+    return new Date(time * 1000).toLocaleDateString("en-GB", { timeZone: "UTC", ...parts }).replace(",", "").replace(/Sept\b/, "Sep");
   }
 
   function lengthText(length) {

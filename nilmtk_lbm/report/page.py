@@ -16,7 +16,7 @@ from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.report import bill
 from nilmtk_lbm.report.amounts import roughly
-from nilmtk_lbm.report.assumptions import SURE, assumptions
+from nilmtk_lbm.report.assumptions import SURE, assumptions, knows_solar
 from nilmtk_lbm.report.chart_data import chart_data, shown_runs
 from nilmtk_lbm.report.comparison import comparisons
 from nilmtk_lbm.report.overview import Overview
@@ -101,8 +101,10 @@ def render(
         home=home,
         entries=entries,
         months=months,
+        swing=bill.swing,
         assumptions=assumptions(result, model),
         sure=SURE,
+        knows_solar=knows_solar(model),
         comparisons=comparisons(result, model, entries, home.days),
         has_runs=len(shown_runs(result, home)) > 0,
         price=price,

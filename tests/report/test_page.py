@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nilmtk_lbm import LBMError, Model, simulate_home, write_report
+from nilmtk_lbm import LBMError, LBMWarning, Model, simulate_home, write_report
 from nilmtk_lbm.cli import main
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Accuracy
@@ -136,6 +136,21 @@ def test_a_steady_load_is_always_on_and_costs_a_year_of_itself(pretrained):
     assert not page.keys() & {"solar", "comparison", "runs"}
     for phrase, figure in {"Watts": watts, "kWh a year": 8.76 * watts, "Cost a year": 4.38 * watts}.items():
         assert figures_after(phrase, page["always-on"], 1) == pytest.approx([figure], rel=0.06)
+
+
+def test_always_on_says_when_it_follows_the_seasons_and_needs_a_day(pretrained):
+    index = pd.date_range("2024-05-01", "2024-06-30 23:00", freq="h")
+    for june, said in ((300.0, False), (90.0, True)):
+        result = pretrained.explain(pd.Series(np.where(index.month == 5, 300, june), index))
+        assert ("watts in June to" in sections(result, pretrained)["always-on"]) == said
+    assert "always-on" not in sections(pretrained.explain(pd.Series(300.0, index[:5])), pretrained)
+
+
+def test_a_model_that_has_not_learned_panels_gives_the_least_they_made(home, model, result):
+    assert "solar" not in sections(result, model)["assumed"]
+    with pytest.warns(LBMWarning, match="export"):
+        exporting = model.explain(home["mains"].iloc[:720] - 150)
+    assert "only the least" in sections(exporting, model)["solar"]
 
 
 def test_months_sum_their_days_and_are_surer_than_those_together(whole_bill):
