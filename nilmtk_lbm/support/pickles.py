@@ -21,10 +21,10 @@ _HARMLESS = re.compile(
     r"""(builtins|__builtin__)\ (set|frozenset|object|complex)
     | (copyreg|copy_reg)\ _reconstructor
     | collections\ OrderedDict
-    | datetime\ (date|time|datetime|timedelta|timezone)
+    | datetime\ (date|time|datetime|timedelta|timezone|tzinfo)
     | zoneinfo\ ZoneInfo
     | pytz\ (_p|_UTC|FixedOffset)
-    | dateutil\.tz\.tz\ (tzutc|tzoffset|tzfile|_ttinfo)
+    | dateutil\.tz\.(tz|_tzfile)\ (tzutc|tzoffset|tzfile|_ttinfo|_unpickle)
     | numpy\ dtype
     | pandas\.(_libs\.tslibs|tseries)\.offsets\ (Nano|Micro|Milli|Second|Minute|Hour|Day)""",
     re.VERBOSE,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tables
+from dateutil.tz import tzutc
 from typer.testing import CliRunner
 
 from nilmtk_lbm import PopulationPrior, read_meter
@@ -85,7 +86,7 @@ def test_nor_are_those_of_an_output_that_is_added_to(trained, write_dataset, ope
 
 
 @pytest.mark.parametrize(
-    "zone", ["Europe/London", "UTC", ZoneInfo("Asia/Tokyo"), "dateutil/Europe/Paris", "+02:00"]
+    "zone", ["Europe/London", "UTC", ZoneInfo("Asia/Tokyo"), "dateutil/Europe/Paris", "+02:00", tzutc()]
 )
 def test_every_kind_of_time_zone_is_still_read(write_dataset, open_dataset, day, zone):
     path = write_dataset({1: {2: ("kettle", day.tz_convert(zone))}})

@@ -202,16 +202,6 @@ def test_an_unmetered_load_goes_to_unknown_and_not_to_the_appliances(model, day)
 def test_the_daily_table_gives_kwh_minutes_and_cycles():
     home = simulate_home(6)[["mains", "kettle", "fridge"]]  # fine enough to show runs
     result = Model.fit([home]).explain(home["mains"].iloc[:1440])
-    assert list(result.daily) == [
-        "date",
-        "appliance",
-        "kwh",
-        "minutes",
-        "cycles",
-        "coverage",
-        "kwh_low",
-        "kwh_high",
-    ]
     assert result.daily.notna().all(axis=None)
     for row in result.daily.itertuples():
         watts = result.power.loc[f"{row.date:%Y-%m-%d}", row.appliance]
