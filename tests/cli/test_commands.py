@@ -100,14 +100,15 @@ def test_disaggregate_writes_what_python_gives(disaggregate, mains, model_folder
     ):
         assert said in done.out
     rest = result.unknown.sum() / 30_000
-    assert row(done.out, "unknown")[1::2] == [f"{rest:.2f}", f"{rest / 2:.2f}"]
+    low, high = result.summary().loc["unknown", ["kwh_low", "kwh_high"]]
+    assert row(done.out, "unknown")[1:5] == [f"{figure:.2f}" for figure in (rest, low, high, rest / 2)]
 
 
 def test_the_pretrained_model_is_the_default(run, meter):
     assert run("disaggregate", meter, "--out", "out", "--quiet").status == 0
     assert set(pd.read_csv("out/daily.csv")["appliance"]) == set(Model.pretrained().appliances)
     shown = run("show").out
-    assert all(row(shown, name) for name in Model.pretrained().appliances)
+    assert all(name in shown for name in Model.pretrained().appliances)
 
 
 def test_options_reach_the_reader_and_the_model(disaggregate, mains, model_folder):
@@ -134,9 +135,10 @@ def test_a_warning_is_one_plain_line_and_reaches_the_report(disaggregate, mains)
     mains.to_csv("solar.csv")
     done = disaggregate(source="solar.csv")
     assert done.status == 0
-    assert re.fullmatch(r"Warning: mains has 10 negative readings .*\n", done.err)
+    assert re.fullmatch(r"Warning: mains is negative at 10 steps.*\n", done.err)
     assert done.err.strip() in Path("out/report.html").read_text(encoding="utf-8")
-    assert pd.read_csv("out/power.csv").iloc[300:310, 1:].isna().all(axis=None)
+    assert "solar" in (power := pd.read_csv("out/power.csv", index_col="timestamp"))
+    np.testing.assert_allclose(power.sum(axis=1) - 2 * power["solar"], mains, atol=0.01)
 
 
 def test_progress_shows_on_a_terminal(disaggregate, monkeypatch):

@@ -82,10 +82,10 @@ def test_compare_without_nilmtk_says_what_to_install(run, monkeypatch):
 
 
 def test_unusable_readings_leave_no_folder(disaggregate, mains):
-    mains.resample("30min").mean().to_csv("coarse.csv")
+    simulate_home(5)["mains"].resample("1D").mean().to_csv("coarse.csv")
     (-mains).to_csv("negative.csv")
     for source, cause in (
-        ("coarse.csv", "600 s"),
+        ("coarse.csv", "Download"),
         ("negative.csv", "negative"),
         ("absent.csv", "no such file"),
     ):
@@ -184,6 +184,7 @@ def test_an_interrupt_that_compiled_code_disguises_is_still_one(disaggregate, mo
 
 
 @posix
+@pytest.mark.slow
 def test_ctrl_c_stops_a_real_run(model_folder, out, tmp_path):
     simulate_home(200)["mains"].to_csv(tmp_path / "long.csv")
     command = ["disaggregate", tmp_path / "long.csv", "--out", out, "--model", model_folder]

@@ -30,7 +30,7 @@ def test_no_formula_starts_after_another_separator():
 
 def written(power):
     file = io.BytesIO()
-    results.write_power(file, power, pd.Series(1.0, power.index))
+    results.write_power(file, power, pd.Series(1.0, power.index), pd.Series(0.0, power.index))
     return file.getvalue()
 
 

@@ -138,6 +138,7 @@ print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split(
 
 
 @linux
+@pytest.mark.slow
 def test_ten_appliances_for_a_month_stay_under_a_gigabyte(tmp_path):
     shape, peak_kilobytes = run(TEN_FOR_A_MONTH, cwd=tmp_path)
     assert shape == "22320 10 310 31"

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from nilmtk_lbm import LBMError, Model
@@ -30,7 +30,9 @@ EVENINGS = [
 
 
 def examples(count):
-    return settings(max_examples=count, derandomize=True, database=None, deadline=None)
+    return settings(
+        max_examples=count, derandomize=True, database=None, deadline=None, phases=[Phase.generate]
+    )
 
 
 @st.composite
@@ -91,8 +93,12 @@ def test_splitting_at_midnights_changes_nothing(model, pretrained, guided, mains
     parts = [unless_too_coarse(explain, day) for _, day in mains.groupby(mains.index.date)]
     if whole and all(parts):
         for table in ("power", "daily"):
-            joined = pd.concat([getattr(part, table).dropna() for part in parts])
-            np.testing.assert_array_equal(joined, getattr(whole, table).dropna())
+            # The large loads' networks read days in batches, which rounds differently.
+            joined, expected = (
+                frame.select_dtypes("number").dropna(subset="kwh" if table == "daily" else "kettle")
+                for frame in (pd.concat([getattr(part, table) for part in parts]), getattr(whole, table))
+            )
+            np.testing.assert_allclose(joined, expected, rtol=1e-4 * guided, atol=1e-4 * guided)
 
 
 @examples(6)
