@@ -3,7 +3,7 @@
 python benchmarks/speed.py --data DIR [--repeats 5]
 
 Each explains the same four weeks of UK-DALE house 2, five appliances in two-minute steps, on one thread.
-The methods take turns, and each one's least CPU time counts. The shipped model's includes adapting.
+The methods take turns, and each one's least CPU time counts. The shipped model runs with its defaults.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from accuracy import as_nilmtk
 from homes import APPLIANCES, STEPS, Span, machine, markdown, scored_homes, two_minute_homes, verdict
@@ -29,13 +30,14 @@ def methods(data: Path) -> dict[str, Callable[[], object]]:
     span = Span("ukdale/house2", "", "2013-07-01")
     (home,), mains = two_minute_homes(data, [span]), scored_homes(data, [span])[0]["mains"][: DAYS * STEPS]
     peer, ours, shipped = FHMMExact({"num_of_states": 3}), AFHMM_LBM({"n_jobs": 1}), Model.pretrained()
+    np.random.seed(0)  # FHMMExact draws from the global generator
     for method in (peer, ours):
         method.partial_fit(
             [as_nilmtk(home["mains"])], [(name, [as_nilmtk(home[name])]) for name in APPLIANCES]
         )
     return {
         "FHMMExact": lambda: peer.disaggregate_chunk([as_nilmtk(mains)]),
-        "Shipped model": lambda: shipped.explain(mains, decode="mean", adapt=True).daily,
+        "Shipped model": lambda: shipped.explain(mains).daily,
         "AFHMM_LBM": lambda: ours.disaggregate_chunk([as_nilmtk(mains)]),
     }
 

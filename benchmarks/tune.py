@@ -81,7 +81,9 @@ def models(data: Path, method: str, cache: Path) -> dict[str, Model]:
 
 def prepared(data: Path, model: Model, span: Span, most: int) -> list[Day]:
     """The days, with all that the constants cannot change worked out once."""
-    household, settings, backend = model._solved_for(), model._settings, get_backend("structured")
+    by_name = {appliance.name: appliance for appliance in model._household.appliances}
+    household = replace(model._household, appliances=tuple(by_name[name] for name in NAMES))
+    settings, backend = model._settings, get_backend("structured")
     explainer, days = DayExplainer(household, settings, backend), []
     for home in two_minute_homes(data, [span]):
         metered = whole_days(home, [name for name in span.scored if home[name].notna().any()])
