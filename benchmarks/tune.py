@@ -129,7 +129,7 @@ def scores(folds: list[list[Day]], constants: Constants) -> pd.DataFrame:
 
 def search(losses: Callable[[Constants], np.ndarray], best: Constants, sweeps: int) -> Constants:
     """Coordinate descent, in steps that halve with each sweep."""
-    fixed = [*RANGES, "correlation", "cycling_correlation", "passes"]
+    fixed = [*RANGES, "correlation", "cycling_correlation", "passes", "draws"]
     names, least = [field.name for field in fields(best) if field.name not in fixed], losses(best)
     without = WEIGHTS * (HOMES[:, None] != HOMES)
     for sweep, name in ((sweep, name) for sweep in range(sweeps) for name in names):

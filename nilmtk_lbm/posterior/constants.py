@@ -17,6 +17,7 @@ class Constants:
     long_odds: float  # for one with long runs,
     cycling_odds: float  # and for one that runs by itself
     passes: int  # in which the appliances compete for the edges
+    draws: int  # of whole days; more change the answer little
     peak: float  # a run must reach this probability,
     extent: float  # and lasts while it stays above this share of that
     sure: float  # a run that is less probable than this has its power marked down
@@ -57,6 +58,7 @@ UNAIDED = Unaided(
     long_odds=1.5,
     cycling_odds=2.8,
     passes=2,
+    draws=64,
     peak=0.25,
     extent=0.8,
     sure=1.0,
@@ -84,6 +86,7 @@ GUIDED = Guided(
     long_odds=1.0,
     cycling_odds=1.5,
     passes=1,
+    draws=32,
     peak=0.3,
     extent=0.7,
     sure=1.0,

@@ -65,7 +65,7 @@ class Melder:
         seed = zlib.crc32(np.nan_to_num(mains, nan=-1).round().astype("<i8").tobytes())
         beliefs, contested = [], np.outer([not habits.blurred for habits in self.habits], edges.known)
         for i, shared in enumerate(shared_out(self.chains, alone, contested, common.passes)):
-            posterior = melded_posterior(priors[i], shared, np.random.default_rng(seed))
+            posterior = melded_posterior(priors[i], shared, np.random.default_rng(seed), common.draws)
             variance = posterior.variance(priors[i].rewards[0], ~np.isnan(mains))
             chain, habits, own = self.chains[i], self.habits[i], self._constants(i)
             found = read_out(chain, habits, posterior.states, mains, edges, readings[i], own)

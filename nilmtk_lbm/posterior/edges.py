@@ -43,7 +43,10 @@ class Edges:
 
 
 def gaussian(watts: Array, spread: Array) -> Array:
-    return np.exp(-0.5 * np.minimum((watts / spread) ** 2, 200)) / (np.sqrt(2 * np.pi) * spread)
+    """The exponential is taken in single precision, which is several times as fast."""
+    return np.exp(-0.5 * np.minimum((watts / spread) ** 2, 150), dtype=np.float32) / (
+        np.sqrt(2 * np.pi) * spread
+    )
 
 
 def heavy_tailed(watts: Array, scale: Array | float) -> Array:

@@ -73,7 +73,8 @@ def log_evidence(chain: Chain, habits: Habits, reading: Reading, period: int, co
     """
     levels, shares = chain.above_standby[1:, None], chain.occupancy[1:, None] / chain.occupancy[0]
     spread = np.maximum(chain.watts_sd[1:, None], 0.2 * levels) + 1
-    nearness = shares / spread / (1 + ((reading.watts - levels) / spread) ** 2 / 4) ** 2.5
+    distance = 1 + ((reading.watts - levels) / spread) ** 2 / 4
+    nearness = shares / spread / (distance**2 * np.sqrt(distance))  # Student's t
     odds = reading.log_odds.clip(-SUREST_ODDS, SUREST_ODDS) + np.log(nearness / nearness.sum(axis=0) + 1e-3)
     weight = period / UNIT_SECONDS * (habits.run_seconds / UNIT_RUN_SECONDS) ** -constants.redundancy
     logs = np.zeros((len(reading.watts), chain.size))
@@ -113,7 +114,7 @@ def _edge_ratios(chain: Chain, habits: Habits, edges: Edges, constants: Constant
     )
     by_length = constants.long_odds if habits.long else constants.brief_odds
     odds = constants.cycling_odds if habits.cycling else by_length
-    found = odds * (density / edges.density) ** constants.edge_weight
+    found = odds * np.exp(constants.edge_weight * np.log(density / edges.density, dtype=np.float32))
     ratios = np.ones((len(edges.jump), chain.size, chain.size))
     ratios[:, before, after] = np.where(edges.known, found, 1).T
     return ratios

@@ -15,8 +15,7 @@ from nilmtk_lbm.posterior import paths
 from nilmtk_lbm.posterior.prior import MeldedPrior
 from nilmtk_lbm.support.arrays import Array, Mask
 
-DRAWS = 64
-WORTH_DRAWING = 1e-5  # the least probability of a count at which days are drawn
+WORTH_DRAWING = 1e-4  # the least probability of a count at which days are drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +37,14 @@ class Posterior:
 
     def variance(self, rewards: Array, counted: Mask) -> float:
         """Between the draws, of the sum of each state's `rewards` (K,) over the `counted` steps (T,)."""
-        totals = self.visits @ rewards - rewards[self.draws[:, ~counted]].sum(axis=1)
+        totals = self.visits @ rewards
+        if not counted.all():
+            totals -= rewards[self.draws[:, ~counted]].sum(axis=1)
         return float(self.weights @ (totals - self.weights @ totals) ** 2)
 
 
 def melded_posterior(
-    prior: MeldedPrior, likelihood: Likelihood, random: np.random.Generator, draws: int = DRAWS
+    prior: MeldedPrior, likelihood: Likelihood, random: np.random.Generator, draws: int
 ) -> Posterior:
     ahead, sums, moves = _filtered(prior.chain, likelihood, len(prior.log_count_factor))
     with np.errstate(divide="ignore"):

@@ -32,7 +32,9 @@ def normalised(weights: Array) -> Array:
 
 def stretches(on: Mask) -> tuple[Indices, Indices]:
     """Where each stretch of True begins, and the index after it ends."""
-    edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
+    padded = np.zeros(len(on) + 2, dtype=bool)
+    padded[1:-1] = on
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 
