@@ -3,12 +3,64 @@
 It learns from the folders `refit/`, `plegma/` and `tracebase/` of the data, and from no UK-DALE.
 """
 
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
 from homes import APPLIANCES, five_appliances, read_homes
 
+from nilmtk_lbm import Model
+from nilmtk_lbm.evidence.network import Network
+from nilmtk_lbm.evidence.synthetic.days import Synthesiser
+from nilmtk_lbm.evidence.training import Plan, train_on
+from nilmtk_lbm.pipeline.homes import to_home, to_homes
+from nilmtk_lbm.submeters import ON_WATTS, Usage
+from nilmtk_lbm.support.threads import Mapper
+from nilmtk_lbm.training.fitting import usages
+
+CREDIT = (
+    "Trained on REFIT: Murray, Stankovic and Stankovic, Scientific Data 4:160122 (2017), CC BY 4.0; "
+    "Plegma: Athanasoulias and others, University of Strathclyde, CC BY 4.0; and tracebase: Reinhardt and "
+    "others, TU Darmstadt, which is made available under the Open Database License."
+)
+PERIOD = 120
+PLAN = Plan(steps=5100, networks=1, widths=(24, 32, 32, 48, 48))
+SEEDS = (0, 1, 2, 3)  # a network for each, on synthetic days of its own
+# So many other loads resemble these two that, without this, their totals are too low in held-out homes.
+BOOSTS = {"kettle": 2.0, "microwave": 3.0}
 WASHERS = ["washing machine", "washing machine 2", "washer dryer"]
+OTHER_LOADS = [
+    *("tumble dryer", "toaster", "stove", "water heater", "electric space heater"),
+    *("dehumidifier", "computer", "television"),
+]
+
+
+def train(data: Path) -> Model:
+    """Chains and the population come from whole homes. The networks learn from lone plugs as well."""
+    model = Model.fit([home for home in homes(data) if "mains" in home], appliances=APPLIANCES)
+    appliances = model._household.appliances
+    on_watts = {a.name: a.chain.on_watts for a in sorted(appliances, key=lambda a: a.name)}
+    household = replace(
+        model._household,
+        appliances=tuple(replace(a, output=list(on_watts).index(a.name)) for a in appliances),
+        networks=tuple(network(data, on_watts, seed) for seed in SEEDS),
+        credit=CREDIT,
+    )
+    return Model(household, replace(model._settings, method="guided"))
+
+
+def network(data: Path, on_watts: dict[str, float], seed: int) -> Network:
+    """One network, whose pairs of columns are in the order of `on_watts`."""
+    arrays, _ = to_homes(homes(data), APPLIANCES, PERIOD)
+    # A fridge that draws a running one's power as its standby was never seen to rest.
+    used = [
+        {name: usage for name, usage in usages(home, PERIOD / 3600).items() if usage.standby <= ON_WATTS}
+        for home in arrays
+    ]
+    synthesiser = Synthesiser(arrays, used, PERIOD, seed, other_loads(data), BOOSTS)
+    (trained,), _ = train_on(synthesiser, on_watts, PLAN, seed, Mapper(1, False, "Learning", "round"))
+    return trained
 
 
 def homes(data: Path) -> list[pd.DataFrame]:
@@ -28,6 +80,14 @@ def homes(data: Path) -> list[pd.DataFrame]:
     return found
 
 
+def other_loads(data: Path) -> list[Usage]:
+    """The metered machines that the networks must not take for any of the five."""
+    plugs = [frame[[name]] for frame in _recordings(data).values() for name in OTHER_LOADS if name in frame]
+    used = [usages(to_home(plug, list(plug), PERIOD), PERIOD / 3600) for plug in plugs]
+    return [usage for plug in used for usage in plug.values()]
+
+
+@cache
 def _recordings(data: Path) -> dict[str, pd.DataFrame]:
     """Every column of each home or plug, joined from all of its files. Plegma's other home is hourly."""
     recordings: dict[str, pd.DataFrame] = {}

@@ -13,6 +13,8 @@ ON_WATTS = 20.0
 # These draw kilowatts for minutes; a few tens of watts is a lamp, or the tail of an averaged step.
 BRIEF_AND_HEAVY = ("kettle", "microwave", "toaster")
 BRIEF_AND_HEAVY_ON_WATTS = 100.0
+# If the plug of one of these only ever shows a few watts, that is its display, and it was not used.
+NEVER_FAINT = (*BRIEF_AND_HEAVY, "washing machine", "dish washer", "tumble dryer")
 DEAD_FRIDGE_HOURS = 8
 
 
@@ -56,7 +58,8 @@ def usage_of(name: Name, days: Sequence[Array], step_hours: float) -> Usage | No
     levels = _standby_levels(measured, peak)
     usual = BRIEF_AND_HEAVY_ON_WATTS if names.is_a(name, *BRIEF_AND_HEAVY) else ON_WATTS
     swing = peak - np.nanmin(levels)
-    on_watts = usual if swing > 2 * ON_WATTS else max(swing / 2, 3.0)  # a lamp or a radio
+    faint = swing <= 2 * ON_WATTS and not names.is_a(name, *NEVER_FAINT)  # a lamp or a radio
+    on_watts = max(swing / 2, 3.0) if faint else usual
     above = [
         np.where(day - level <= on_watts, 0, day - level) for day, level in zip(days, levels, strict=True)
     ]

@@ -134,20 +134,22 @@ def backward(
         in_outputs[number] = in_outputs[number] + part if number in in_outputs else part
 
     for number, layer in reversed(list(enumerate(layers))):
-        read = rectified[number]
+        read, matrix = rectified[number], weights[number]
         gradient = in_outputs.pop(number).reshape(len(read), -1, layer.columns)
-        flat = gradient.reshape(-1, layer.columns)
-        in_weights[number][-1] = np.ones(len(flat), flat.dtype) @ flat
-        for rows, sources, targets in _taps(layer):
-            in_weights[number][rows] = (read[:, sources].swapaxes(1, 2) @ gradient[:, targets]).sum(axis=0)
         if layer.adds is not None:
             accumulate(layer.adds, gradient)
+        # All days go into each product at once, since a short day's own would be too small to pay.
+        flat, own = read.reshape(-1, read.shape[2]), gradient.reshape(-1, layer.columns)
+        (rows, _, _), *neighbours = _taps(layer)
+        in_weights[number][rows], in_weights[number][-1] = flat.T @ own, np.ones(len(own), own.dtype) @ own
         if number:
-            own, *neighbours = _taps(layer)
-            in_read = gradient @ weights[number][own[0]].T
+            in_read = own @ matrix[rows].T
             for rows, sources, targets in neighbours:
-                in_read[:, sources] += gradient[:, targets] @ weights[number][rows].T
-            in_read *= read > 0
+                moved = np.zeros_like(own)
+                moved.reshape(gradient.shape)[:, sources] = gradient[:, targets]
+                in_weights[number][rows] = flat.T @ moved
+                in_read += moved @ matrix[rows].T
+            in_read *= flat > 0
             accumulate(number - 1, in_read)
     return in_weights
 

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from nilmtk_lbm.errors import warn
 from nilmtk_lbm.evidence.descent import Descent
-from nilmtk_lbm.evidence.inputs import encoded, features, input_count, stride_of
+from nilmtk_lbm.evidence.inputs import encoded, features, stride_of
+from nilmtk_lbm.evidence.loss import Loss
 from nilmtk_lbm.evidence.network import (
     Network,
     backward,
@@ -26,16 +27,22 @@ from nilmtk_lbm.support.blas import one_blas_thread
 from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.support.threads import Mapper
 
-NETWORKS = 2  # whose answers are averaged
-WIDTHS = (16, 32, 32, 48, 48)  # for up to eight appliances
 STEPS_PER_REAL_DAY, FEWEST_STEPS, MOST_STEPS = 200, 600, 5100
-BATCH = 4  # series in each step of descent
 EPOCHS = 3  # how often a network reads each series
 MOST_SERIES_PER_DAY = 4  # of the interleaved ones that fine readings give
-MOST_TRUTHS = 250_000_000
-FEWEST_ON = 20
-RARITY = 0.55  # an appliance's loss is divided by this power of the share of the time that it is on
+MOST_TRUTHS = 250_000_000  # steps times appliances, which bounds the memory taken
+FEWEST_ON = 20  # steps on, and steps off, from which an appliance can be learned
 ROUNDS = 60  # between which progress is shown, and Ctrl-C is heard
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How much to train. The defaults are those of `Model.fit`."""
+
+    steps: int  # of descent, for each network
+    networks: int = 2  # whose answers are averaged
+    widths: tuple[int, ...] = (16, 32, 32, 48, 48)  # widened if there are more outputs than channels
+    batch: int = 4  # series in each step
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +61,25 @@ def train_networks(
     seed: int,
     mapper: Mapper,
 ) -> tuple[tuple[Network, ...], dict[Name, int]]:
-    """The networks, and the pair of their columns for each appliance that switches often enough."""
-    switching = {name: chains[name] for name in sorted(chains, key=repr) if chains[name].size > 1}
-    if not switching:
+    """`train_on` days made from these homes, for as long as their number of real days warrants."""
+    on_watts = {name: chains[name].on_watts for name in sorted(chains, key=repr) if chains[name].size > 1}
+    if not on_watts:
         return (), {}
     days = sum(len(home.mains) for home in homes)
-    steps = min(max(STEPS_PER_REAL_DAY * days, FEWEST_STEPS), MOST_STEPS) // ROUNDS * ROUNDS
-    synthesiser = Synthesiser(homes, used, period, seed)
-    examples = _examples(synthesiser, switching, int(steps * BATCH / EPOCHS), period, mapper)
+    plan = Plan(min(max(STEPS_PER_REAL_DAY * days, FEWEST_STEPS), MOST_STEPS))
+    return train_on(Synthesiser(homes, used, period, seed), on_watts, plan, seed, mapper)
+
+
+def train_on(
+    synthesiser: Synthesiser, on_watts: Mapping[Name, float], plan: Plan, seed: int, mapper: Mapper
+) -> tuple[tuple[Network, ...], dict[Name, int]]:
+    """The networks, and the pair of their columns for each appliance that switches often enough.
+
+    `on_watts` gives the appliances in the order of their pairs, with the power above which each is on.
+    """
+    examples = _examples(synthesiser, on_watts, plan, mapper)
     outputs: dict[Name, int] = {}
-    for i, name in enumerate(switching):
+    for i, name in enumerate(on_watts):
         kilowatts = examples.kilowatts[..., i]
         if min((kilowatts > 0).sum(), (kilowatts == 0).sum()) >= FEWEST_ON:
             outputs[name] = i
@@ -72,7 +88,7 @@ def train_networks(
     if not outputs:
         return (), {}
     loss = Loss.of(examples.kilowatts)
-    trainers = [_Trainer(examples, loss, period, steps, [seed, n]) for n in range(NETWORKS)]
+    trainers = [_Trainer(examples, loss, plan, [seed, n]) for n in range(plan.networks)]
     side_by_side = replace(mapper, progress=False)
     with one_blas_thread():
         replace(mapper, n_jobs=1)(lambda _: side_by_side(_Trainer.run_round, trainers), range(ROUNDS))
@@ -80,83 +96,52 @@ def train_networks(
 
 
 def _examples(
-    synthesiser: Synthesiser, appliances: Mapping[Name, Chain], count: int, period: int, mapper: Mapper
+    synthesiser: Synthesiser, on_watts: Mapping[Name, float], plan: Plan, mapper: Mapper
 ) -> _Examples:
-    stride = stride_of(period)
-    length = padded_length(-(-86400 // period // stride), len(WIDTHS))
-    count = min(count, MOST_TRUTHS // length // len(appliances))
-    measured = np.zeros((count, length, features(np.zeros(1), period).shape[1]), np.float32)
-    kilowatts = np.full((count, length, len(appliances)), np.nan, np.float16)
-    firsts = range(0, stride, -(-stride // MOST_SERIES_PER_DAY))
+    period, stride = synthesiser.period, stride_of(synthesiser.period)
+    length = padded_length(-(-86400 // period // stride), len(plan.widths))
+    count = min(plan.steps * plan.batch // EPOCHS, MOST_TRUTHS // length // len(on_watts))
+    inputs = np.zeros((count, length, features(np.zeros(1), period).shape[1]), np.float32)
+    kilowatts = np.full((count, length, len(on_watts)), np.nan, np.float16)
+    offsets = range(0, stride, -(-stride // MOST_SERIES_PER_DAY))
 
     def add_day(begin: int) -> None:
         day = synthesiser.day()
         table = features(day.mains, period)
-        truth = np.column_stack([day.truth.get(name, np.nan * day.mains) for name in appliances])
-        truth = np.where(truth <= [c.on_watts for c in appliances.values()], 0, np.minimum(truth / 1000, 6e4))
+        truth = np.column_stack([day.truth.get(name, np.nan * day.mains) for name in on_watts])
+        truth = np.where(truth <= list(on_watts.values()), 0, np.minimum(truth / 1000, 6e4))
         truth[np.isnan(day.mains)] = np.nan
-        for series, first in zip(range(begin, count), firsts, strict=False):
-            kept = np.arange(first, len(table), stride)[:length]
-            measured[series, : len(kept)], kilowatts[series, : len(kept)] = table[kept], truth[kept]
+        for series, offset in zip(range(begin, count), offsets, strict=False):
+            kept = slice(offset, offset + stride * length, stride)
+            steps = len(table[kept])
+            inputs[series, :steps], kilowatts[series, :steps] = table[kept], truth[kept]
 
+    # A caller's own progress function is told of the rounds alone, so that its count never starts again.
     making = replace(mapper, n_jobs=1, progress=mapper.progress is True, title="Making days", unit="day")
-    making(add_day, range(0, count, len(firsts)))
-    return _Examples(measured, kilowatts)
-
-
-@dataclass(frozen=True, eq=False)
-class Loss:
-    """For each appliance and step: cross-entropy of being on, a Huber loss on its power if it is on, and
-    the squared error of its expected power. Powers are in units of the appliance's own.
-    """
-
-    share: Float32  # (I,) of the time that it is on
-    unit: Float32  # (I,) its root mean square kilowatts when on
-
-    @classmethod
-    def of(cls, kilowatts: np.ndarray) -> "Loss":
-        share, unit = np.empty((2, kilowatts.shape[2]), np.float32)
-        for i in range(len(share)):
-            column = kilowatts[..., i].astype(np.float32)
-            running = column[column > 0]
-            share[i] = (len(running) + 1) / (np.isfinite(column).sum() + 2)
-            unit[i] = np.sqrt(np.mean(running**2)) if len(running) else 1
-        return cls(share, unit)
-
-    def gradient(self, answer: Float32, kilowatts: Float32) -> Float32:
-        """Of the mean loss, in the network's answer (N, T, 2 I), which holds log odds and power by turns."""
-        known = np.isfinite(kilowatts)
-        weight = known * (self.share**-RARITY / kilowatts.size)
-        truth = np.where(known, kilowatts / self.unit, 0)
-        on, chance, power = truth > 0, expit(answer[..., 0::2]), answer[..., 1::2]
-        miss = 2 * (chance * power - truth) * chance
-        gradient = np.zeros_like(answer)
-        gradient[..., 0::2] = weight * (chance - on + miss * power * (1 - chance))
-        gradient[..., 1::2] = weight * (on * np.clip(2 * (power - truth), -1, 1) + miss)
-        return gradient
+    making(add_day, range(0, count, len(offsets)))
+    return _Examples(inputs, kilowatts)
 
 
 class _Trainer:
     """One network in training. It shares nothing that changes, so threads do not affect the result."""
 
-    def __init__(self, examples: _Examples, loss: Loss, period: int, steps: int, seed: list[int]) -> None:
-        self._examples, self._loss, self._steps = examples, loss, steps
-        self._random = random = np.random.default_rng(seed)
+    def __init__(self, examples: _Examples, loss: Loss, plan: Plan, seed: list[int]) -> None:
+        self._examples, self._loss, self._plan = examples, loss, plan
+        self._random = np.random.default_rng(seed)
         outputs = 2 * len(loss.unit)
-        self._widths = tuple(max(width, min(outputs, WIDTHS[-1])) for width in WIDTHS)
-        self._layers = layout(input_count(period), self._widths, outputs)
-        self._weights = initial_weights(self._layers, random)
+        self._widths = tuple(max(width, min(outputs, plan.widths[-1])) for width in plan.widths)
+        self._layers = layout(encoded(examples.features[0]).shape[1], self._widths, outputs)
+        self._weights = initial_weights(self._layers, self._random)
         self._weights[-1][-1, 0::2], self._weights[-1][-1, 1::2] = logit(loss.share), 0.7
-        self._descent = Descent(self._weights, steps)
+        self._descent = Descent(self._weights, plan.steps // ROUNDS * ROUNDS)
 
     def run_round(self) -> None:
-        """One round's share of the steps."""
-        for _ in range(self._steps // ROUNDS):
-            chosen = self._random.integers(len(self._examples.features), size=BATCH)
-            rectified, outputs = forward(
-                self._layers, self._weights, encoded(self._examples.features[chosen])
-            )
-            gradient = self._loss.gradient(outputs[-1], self._examples.kilowatts[chosen].astype(np.float32))
+        """One round's share of the steps of descent, each on a random batch."""
+        examples = self._examples
+        for _ in range(self._plan.steps // ROUNDS):
+            batch = self._random.integers(len(examples.features), size=self._plan.batch)
+            rectified, outputs = forward(self._layers, self._weights, encoded(examples.features[batch]))
+            gradient = self._loss.gradient(outputs[-1], examples.kilowatts[batch].astype(np.float32))
             self._descent.step(backward(self._layers, self._weights, rectified, outputs, gradient))
 
     def network(self) -> Network:

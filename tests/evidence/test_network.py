@@ -6,8 +6,8 @@ from scipy import ndimage, special
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from nilmtk_lbm.evidence.descent import Descent, orthogonalised
+from nilmtk_lbm.evidence.loss import RARITY, Loss
 from nilmtk_lbm.evidence.network import Network, backward, forward, layout
-from nilmtk_lbm.evidence.training import RARITY, Loss
 from nilmtk_lbm.support.blas import one_blas_thread
 
 

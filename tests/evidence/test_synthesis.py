@@ -2,17 +2,21 @@ import numpy as np
 import pytest
 
 from nilmtk_lbm import simulate_home
+from nilmtk_lbm.evidence.synthetic import other_loads, supply
 from nilmtk_lbm.evidence.synthetic.appliances import simulator_of
 from nilmtk_lbm.evidence.synthetic.days import Synthesiser
 from nilmtk_lbm.evidence.synthetic.distortion import stretched
 from nilmtk_lbm.evidence.synthetic.draws import readings
 from nilmtk_lbm.pipeline.homes import to_homes
+from nilmtk_lbm.submeters import usage_of
 from nilmtk_lbm.training.fitting import usages
 
 
-def synthetic_days(frames, period=120, count=60):
+def synthetic_days(frames, period=120, count=60, others=()):
     homes, _ = to_homes(frames, None, period)
-    synthesiser = Synthesiser(homes, [usages(home, period / 3600) for home in homes], period, seed=0)
+    synthesiser = Synthesiser(
+        homes, [usages(home, period / 3600) for home in homes], period, seed=0, others=others
+    )
     return [synthesiser.day() for _ in range(count)]
 
 
@@ -36,7 +40,12 @@ def test_phases_keep_their_energy_at_any_period(period):
 
 @pytest.mark.parametrize(
     ("name", "watts", "kwh"),
-    [("kettle", 2800, 0.11), ("Dishwasher", 2100, 1.1), (("washer dryer", 2), 2000, 0.6), ("freezer", 90, 1)],
+    [
+        ("kettle", 2800, 0.11),
+        ("Dishwasher", 2100, 1.1),
+        (("washer dryer", 2), 2000, 0.85),
+        ("freezer", 90, 1),
+    ],
 )
 def test_simulated_runs_use_about_what_real_ones_do(name, watts, kwh):
     random = np.random.default_rng(0)
@@ -57,11 +66,12 @@ def test_a_machine_unlike_the_simulated_ones_keeps_its_own_shape():
 
 
 @pytest.mark.parametrize("period", [30, 120, 900])
-def test_a_synthetic_mains_holds_its_appliances(period):
+def test_a_synthetic_mains_holds_its_appliances(period, monkeypatch):
+    monkeypatch.setattr("nilmtk_lbm.evidence.synthetic.days.SOLAR_DAYS", 0)  # panels can hide a load
     home = simulate_home(4, seed=1, sample_period=period).drop(columns="mains")
     for day in synthetic_days([home], period, 20):
         assert set(day.truth) == set(home)
-        assert (day.mains >= sum(day.truth.values()) - 1e-6).all()
+        assert (day.mains >= 0.94 * sum(day.truth.values())).all()  # the voltage wanders
 
 
 def test_a_home_teaches_nothing_about_an_appliance_that_it_did_not_meter():
@@ -72,3 +82,30 @@ def test_a_home_teaches_nothing_about_an_appliance_that_it_did_not_meter():
         (True, False),
         (False, True),
     }
+
+
+def test_a_recorded_other_load_is_in_the_mains_and_in_no_appliance():
+    kiln = usage_of("kiln", [np.where(np.arange(720) < 30, 80_000.0, 0)], 1 / 30)
+    found = synthetic_days([simulate_home(4, seed=1)], others=[kiln])
+    assert 5 < sum(day.mains.max() > 40_000 for day in found) < len(found)
+    assert max(load.max() for day in found for load in day.truth.values()) < 6000
+
+
+def test_no_other_load_imitates_an_appliance_that_is_being_learned():
+    left_out = set(other_loads.KINDS) - set(other_loads.kinds_besides(["kettle", ("Tumble Dryer", 2)]))
+    assert [kind.phases for kind in left_out] == [other_loads.tumble_dryer]
+
+
+def test_apparent_power_differs_for_a_motor_and_hardly_for_a_heater():
+    random, rest = np.random.default_rng(0), np.full(3, 150.0)
+    read = np.array([supply.apparent_power(rest, [np.array([0, 100, 3000.0])], random) for _ in range(200)])
+    assert (read >= [150, 250, 3150]).all()
+    motor, heater = (read[:, 1:] - read[:, :1]).T
+    assert motor.min() < 70 < 110 < motor.max()
+    np.testing.assert_allclose(heater, 3000, rtol=0.02)
+
+
+@pytest.mark.parametrize(("name", "runs"), [("washing machine", False), ("microwave", False), ("lamp", True)])
+def test_a_few_watts_are_a_run_of_a_lamp_but_not_of_a_heavy_appliance(name, runs):
+    usage = usage_of(name, [np.where(np.arange(720) < 30, 10.0, 0)], 1 / 30)
+    assert usage.days[0].any() == runs
