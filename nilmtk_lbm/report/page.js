@@ -84,7 +84,8 @@
   function solarTrace(x, y, unit, shape = "linear") {
     if (!solar) return [];
     return [{
-      name: "Solar generated", x, y, visible: alone === null, mode: x.length > 1 ? "lines" : "markers", hovertemplate: "%{hovertext}",
+      name: "Solar generated", x, y, visible: alone === null, hovertemplate: "%{hovertext}",
+      mode: shape === "linear" && x.length <= 40 ? "lines+markers" : "lines", // a lone month has no line
       hovertext: y.map((value) => (value === null ? "too few readings" : `${roughly(value)} ${unit}`)),
       line: { width: x.length > 200 ? 1 : 2.5, dash: x.length > 200 ? "solid" : "dot", shape, color: shade("--sun") },
     }];
