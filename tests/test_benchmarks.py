@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from nilmtk_lbm import Model
@@ -60,6 +61,29 @@ def test_the_accuracy_script_agrees_with_the_scorer(shared, lbm, monkeypatch):
     accuracy, homes = importlib.import_module("accuracy"), importlib.import_module("homes")
     training, testing = homes.TASKS["same-house-5"]
     model = Model.fit(homes.two_minute_homes(shared / "data", training))
-    found, _ = accuracy.scored(accuracy.explained(model), homes.scored_homes(shared / "data", testing))
+    found = accuracy.scored(accuracy.explained(model), homes.scored_homes(shared / "data", testing))
     for figure in ("NDE", "MAE", "F1", "SAE", "DAE", "CAE"):
         assert found[figure.lower()] == pytest.approx(lbm["same-house-5"][figure], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("title", "group", "minutes"), [("UK appliances", "uk", 30), ("Swiss heat pumps", "heat-pump", 60)]
+)
+def test_the_bill_script_agrees_with_the_scorer(shared, monkeypatch, title, group, minutes):
+    command = [
+        sys.executable,
+        shared / "bench" / "energy.py",
+        "--json",
+        "--only",
+        group,
+        "--steps",
+        str(minutes),
+    ]
+    (expected,) = json.loads(subprocess.run(command, capture_output=True, check=True).stdout).values()
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    bill = importlib.import_module("bill")
+    method, homes = bill.explained(Model.pretrained()), bill.GROUPS[title]
+    sums = [bill.sums(method, home, homes, minutes) for home in bill.homes_of(shared / "data", homes)]
+    found = bill.figures(pd.DataFrame(sums))
+    for figure in ("day", "record", "hour", "covered", "interval"):
+        assert found[figure] == pytest.approx(expected[figure], rel=0.02)

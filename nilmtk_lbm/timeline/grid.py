@@ -10,7 +10,7 @@ from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.support.arrays import Array, Indices
 from nilmtk_lbm.timeline.readings import SECOND, daily_spacings, ends, measured
-from nilmtk_lbm.timeline.resampling import Resampler
+from nilmtk_lbm.timeline.resampling import INTERVAL_SECONDS, Resampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,9 @@ class Grid:
             order = np.argsort(stamps, kind="stable")
             stamps, watts = stamps[order], watts[order]
         spacings = daily_spacings(measured(stamps, watts), self.midnights)
-        finest = spacings.min() if len(spacings) else self.period
+        lone = spacings.min() if len(spacings) and spacings.min() >= INTERVAL_SECONDS else self.period
         longest = max(limits.MAX_COARSENESS * self.period, spacings.max(initial=0))
-        resampler = Resampler(self.period, finest, min(longest, max(limits.MAX_SPACING, self.period)))
+        resampler = Resampler(self.period, lone, min(longest, max(limits.MAX_SPACING, self.period)))
         seen = ~np.isnan(watts)
         stamps, watts = stamps[seen], watts[seen]
         cuts, lengths = np.searchsorted(stamps, self.midnights), np.diff(self.bounds)

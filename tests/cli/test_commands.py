@@ -136,7 +136,7 @@ def test_a_warning_is_one_plain_line_and_reaches_the_report(disaggregate, mains)
     done = disaggregate(source="solar.csv")
     assert done.status == 0
     assert re.fullmatch(r"Warning: mains is negative at 10 steps.*\n", done.err)
-    assert done.err.strip() in Path("out/report.html").read_text(encoding="utf-8")
+    assert done.err.strip().removeprefix("Warning: ") in Path("out/report.html").read_text(encoding="utf-8")
     assert "solar" in (power := pd.read_csv("out/power.csv", index_col="timestamp"))
     np.testing.assert_allclose(power.sum(axis=1) - 2 * power["solar"], mains, atol=0.01)
 

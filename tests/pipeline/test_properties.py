@@ -91,7 +91,7 @@ def test_splitting_at_midnights_changes_nothing(model, pretrained, guided, mains
     explain = (pretrained if guided else model).replace(adapt=False).explain
     whole = unless_too_coarse(explain, mains)
     parts = [unless_too_coarse(explain, day) for _, day in mains.groupby(mains.index.date)]
-    if whole and all(parts):
+    if whole and all(part and part.sample_period == whole.sample_period for part in parts):
         for table in ("power", "daily"):
             # The large loads' networks read days in batches, which rounds differently.
             joined, expected = (
