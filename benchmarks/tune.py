@@ -20,7 +20,6 @@ from scipy.optimize import minimize
 
 from nilmtk_lbm import Model
 from nilmtk_lbm.inference.day import DayExplainer, within
-from nilmtk_lbm.inference.rounds import relax
 from nilmtk_lbm.posterior.constants import GUIDED, UNAIDED, Constants
 from nilmtk_lbm.posterior.day import Belief, Melder
 from nilmtk_lbm.posterior.ranges import Energies, kwh_range
@@ -83,16 +82,13 @@ def prepared(data: Path, model: Model, span: Span, most: int) -> list[Day]:
     """The days, with all that the constants cannot change worked out once."""
     by_name = {appliance.name: appliance for appliance in model._household.appliances}
     household = replace(model._household, appliances=tuple(by_name[name] for name in NAMES))
-    settings, backend = model._settings, get_backend("structured")
-    explainer, days = DayExplainer(household, settings, backend), []
+    explainer, days = DayExplainer(household, model._settings, get_backend("structured")), []
     for home in two_minute_homes(data, [span]):
         metered = whole_days(home, [name for name in span.scored if home[name].notna().any()])
         table = metered.reindex(columns=["mains", *NAMES]).to_numpy().reshape(-1, STEPS, 1 + len(NAMES))
         for day in table[np.unique(np.linspace(0, len(table) - 1, most).astype(int))]:
-            mains, moves = day[:, 0].copy(), []
-            if model.method != "guided":
-                point = relax(mains, household, settings, backend, rough=True)[0].point
-                moves = [np.concatenate([0 * chain[:1], chain]) for chain in point.transitions]
+            mains = day[:, 0].copy()
+            moves = [] if model.method == "guided" else explainer.seed(mains)
             days.append(Day(explainer.melder, mains, day[:, 1:], explainer.read(mains), moves))
     return days
 

@@ -1,7 +1,7 @@
 """Explaining one day's mains: the networks' evidence or the relaxed answer, then the melded posterior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from nilmtk_lbm.inference.rounds import Round, relax
 from nilmtk_lbm.lbm.day import RelaxedMode
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings
+from nilmtk_lbm.posterior.constants import SEED_NOISE
 from nilmtk_lbm.posterior.day import Belief, Melder
 from nilmtk_lbm.posterior.likelihood import Reading, log_evidence
 from nilmtk_lbm.solvers import Backend
@@ -32,7 +33,7 @@ class DayAnswer:
     running: Mask  # (T, I) the runs read from that, whatever the decode; False in gaps
     low: Array  # (I,) the 90% range of kWh over the observed steps, which holds what `watts` add up to
     high: Array  # (I,)
-    relaxed: Relaxed | None  # None if the program was not solved; `DayExplainer.relax` then gives it
+    relaxed: Relaxed | None  # None unless the decode needed it; `DayExplainer.relax` then gives it
 
 
 class DayExplainer:
@@ -63,11 +64,11 @@ class DayExplainer:
         if np.isnan(watts).all():
             return self._without_readings(watts)
         readings = self.read(watts)
-        if any(readings) and self.settings.decode != "relaxed":
-            return self._answer(watts, self.melder(watts, readings), None, None)
+        if self.settings.decode != "relaxed":
+            moves = [] if any(readings) else self.seed(watts)
+            return self._answer(watts, self.melder(watts, readings, moves), None, None)
         mode, relaxed = self._solve(watts, readings)
-        moves = [_whole_day(moves, watts, 0.0, skip=1) for moves in mode.point.transitions]
-        beliefs = self.melder(watts, readings, moves)
+        beliefs = self.melder(watts, readings, [] if any(readings) else _moves(mode, watts))
         return self._answer(watts, beliefs, _whole_day(mode.watts, watts, np.nan), relaxed)
 
     def relax(self, watts: Array) -> Relaxed:
@@ -85,13 +86,22 @@ class DayExplainer:
         odds[np.isnan(watts)] = power[np.isnan(watts)] = np.nan
         return [None if i is None else Reading(odds[:, i], power[:, i]) for i in self._outputs]
 
+    def seed(self, watts: Array) -> list[Array]:
+        """Each appliance's moves (T, K, K) in a rough relaxed answer, for a posterior with no evidence.
+
+        Held tightly to the mains, the program explains every wobble by a fraction of some switch. Its
+        moves say more with a wider noise, and it is solved sooner.
+        """
+        noise = self.household.noise
+        loose = replace(self.household, noise=replace(noise, sigma_watts=SEED_NOISE * noise.sigma_watts))
+        return _moves(relax(watts[_span(watts)], loose, self.settings, self.backend, rough=True)[0], watts)
+
     def _solve(self, watts: Array, readings: Sequence[Reading | None]) -> tuple[RelaxedMode, Relaxed]:
         span, melder, costs = _span(watts), self.melder, list[Array | None]()
         for chain, habits, reading in zip(melder.chains, melder.habits, readings, strict=True):
             logs = log_evidence(chain, habits, reading, melder.period, melder.guided) if reading else None
             costs.append(None if logs is None else (logs.max(axis=1, keepdims=True) - logs)[span])
-        seeding = self.settings.decode != "relaxed" and not any(readings)
-        mode, rounds = relax(watts[span], self.household, self.settings, self.backend, costs, rough=seeding)
+        mode, rounds = relax(watts[span], self.household, self.settings, self.backend, costs)
         return mode, Relaxed(mode.statistics, mode.counts, rounds)
 
     def _without_readings(self, watts: Array) -> DayAnswer:
@@ -118,6 +128,10 @@ class DayExplainer:
         kwh = (watts * seen).sum(axis=0) * self.household.step_hours / 1000
         running = (gathered("running") > 0) & seen
         return DayAnswer(watts, gathered("on"), running, np.minimum(low, kwh), np.maximum(high, kwh), relaxed)
+
+
+def _moves(mode: RelaxedMode, watts: Array) -> list[Array]:
+    return [_whole_day(moves, watts, 0.0, skip=1) for moves in mode.point.transitions]
 
 
 def _span(watts: Array) -> slice:

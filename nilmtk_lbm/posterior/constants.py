@@ -104,6 +104,9 @@ GUIDED = Guided(
     read_share=0.5,
 )
 
+# The relaxed answer that seeds the posterior has this many times the model's noise: the best of 1, 3 and 8.
+SEED_NOISE = 8.0
+
 # Adaptation. Too few homes have both a fridge's meter and many days to search for these, so they are set.
 PRIOR_RUNS = 6.0  # the trained powers weigh as much as this many of the home's runs
 REACH = 0.45  # a height further than this share, plus a standard deviation, from a state is another load

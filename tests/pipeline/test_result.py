@@ -90,7 +90,7 @@ def test_solves_has_a_row_for_each_day_with_readings(result):
     assert solves["date"].dt.day.tolist() == [26, 27, 29]
     assert set(zip(solves["solver"], solves["status"], strict=True)) == {("structured", "optimal")}
     assert (solves[["rounds", "iterations", "seconds", "objective"]] > 0).all(axis=None)
-    assert solves["gap"].abs().max() < 0.01  # a solve that only seeds the posterior stops early
+    assert solves["gap"].abs().max() < 1e-5
 
 
 def test_the_summary_accounts_for_all_of_mains(result, mains):

@@ -157,7 +157,7 @@ def test_the_mean_finds_the_totals_and_the_ranges_hold_the_truth(model, pretrain
     chosen, home = pretrained if guided else model, simulate_home(10, seed=4)
     explainer = explainer_of(chosen, decode="mean")
     answers = [explainer(day) for day in home["mains"].to_numpy().reshape(10, -1)]
-    truth = home[chosen.appliances].to_numpy().reshape(10, 720, -1).mean(axis=1) * 0.024
+    truth = home[chosen._household.names].to_numpy().reshape(10, 720, -1).mean(axis=1) * 0.024
     kwh = np.array([answer.watts.mean(axis=0) * 0.024 for answer in answers])
     low, high = np.array([(answer.low, answer.high) for answer in answers]).swapaxes(0, 1)
     assert kwh.sum() == pytest.approx(truth.sum(), rel=0.15)
