@@ -79,7 +79,9 @@ def _tariffs_by_another_name(drawn: list[Channel], spare: list[Channel], remarks
     """Imports that take turns with those that were chosen. A flow of unknown name that does is doubted."""
     alike = [c for c in spare if meaning(c.name).says("import", "use", "tariff")]
     alike = [c for c in alike if _idle_at_peaks(drawn, c) > 0.9 and _idle_at_peaks([c], drawn[0]) > 0.9]
-    covered = np.concatenate([_amounts(channel)[0] for channel in drawn + alike]) if spare else []
+    if not spare:
+        return []
+    covered = np.concatenate([_amounts(channel)[0] for channel in drawn + alike])
     for channel in spare:
         times = _amounts(channel)[0]
         if (
