@@ -103,6 +103,12 @@ class Appliances:
         days = [
             record.watts[day] for day, fine in zip(record.days, self._trust(record) > 0, strict=True) if fine
         ]
+        if not days and np.isfinite(record.watts).any():
+            if not quiet:
+                warn(
+                    "The readings are too coarse to show the appliances' powers, so the model is not adapted."
+                )
+            return self.household
         return adapted(self.household, self.settings, self.backend, days, quiet=quiet)
 
     def _trust(self, record: Record) -> Array:

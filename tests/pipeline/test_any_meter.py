@@ -135,3 +135,9 @@ def test_the_shipped_model_finds_generation_that_was_used_at_home(pretrained, fo
 def test_a_result_pickles_with_its_program_still_unsolved(morning):
     result = Model.pretrained().explain(morning, progress=lambda done, total: None)
     assert len(pickle.loads(pickle.dumps(result)).solves) == 1
+
+
+def test_coarse_readings_cannot_adapt_a_model_and_say_why(pretrained, fortnight):
+    with pytest.warns(LBMWarning, match="too coarse to show"):
+        adapted = pretrained.adapt(every(30, fortnight["mains"]))
+    pd.testing.assert_frame_equal(adapted.summary(), pretrained.summary())
