@@ -22,7 +22,7 @@ from nilmtk_lbm import Model
 from nilmtk_lbm.evidence.coarse import CoarseModel, estimate
 from nilmtk_lbm.evidence.coarse.calibration import calibrated, estimated_kwh
 from nilmtk_lbm.evidence.coarse.households import PERIOD, STEPS, Homes, Neighbourhood, Parts
-from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, averaged
+from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, KWH_A_DAY, averaged
 from nilmtk_lbm.evidence.coarse.training import train_reader
 from nilmtk_lbm.evidence.network import Network
 from nilmtk_lbm.evidence.prediction import read_days
@@ -106,7 +106,7 @@ def parts(data: Path) -> tuple[Parts, Parts]:
 def two_minute_kwh(networks: Sequence[Network], outputs: Sequence[int], homes: Homes) -> np.ndarray:
     """What the two-minute networks find in each day, (N, D, L)."""
     answers = (read_days(networks, PERIOD, days.astype(float)) for days in homes.mains)
-    return np.array([(expit(odds) * watts).mean(axis=1)[:, outputs] * 0.024 for odds, watts in answers])
+    return np.array([(expit(odds) * watts).mean(axis=1)[:, outputs] * KWH_A_DAY for odds, watts in answers])
 
 
 def train(data: Path, two_minute: Model | None = None) -> CoarseModel:

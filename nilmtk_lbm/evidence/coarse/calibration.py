@@ -10,7 +10,7 @@ from scipy.special import softmax
 from nilmtk_lbm.evidence.coarse.households import HABITS, Homes
 from nilmtk_lbm.evidence.coarse.melding import Days, class_posterior, day_posterior, on_levels
 from nilmtk_lbm.evidence.coarse.model import Calibration, CoarseModel, Reader, energy_levels
-from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, averaged, read_days
+from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, KWH_A_DAY, averaged, read_days
 from nilmtk_lbm.evidence.coarse.training import clock_hours
 from nilmtk_lbm.support.arrays import Array
 
@@ -29,7 +29,9 @@ def estimated_kwh(readers: Sequence[Reader], homes: Homes) -> dict[int, Array]:
     def read(reader: Reader, spacing: int, mains: Array, clock: float) -> Array:
         steps = DAY_SECONDS // spacing
         hours = clock_hours(np.full(len(mains), clock), steps)
-        return read_days(reader, list(HABITS), averaged(mains, steps), hours, spacing).mean(axis=1) * 0.024
+        return (
+            read_days(reader, list(HABITS), averaged(mains, steps), hours, spacing).mean(axis=1) * KWH_A_DAY
+        )
 
     return {
         spacing: np.array(
@@ -43,7 +45,7 @@ def estimated_kwh(readers: Sequence[Reader], homes: Homes) -> dict[int, Array]:
 def calibrated(readers: Sequence[Reader], homes: Homes, estimates: Mapping[int, Array]) -> CoarseModel:
     """The model, given the kWh (n, D, L) that was estimated at each spacing, for the first n of the homes."""
     spacings = tuple(sorted(estimates))
-    truth = np.array([home.mean(axis=1, dtype=np.float32) for home in homes.truth], float) * 0.024
+    truth = homes.truth.mean(axis=2, dtype=float) * KWH_A_DAY
     appliances = []
     for column, (name, habit) in enumerate(HABITS.items()):
         known = ~np.isnan(truth[:, 0, column])

@@ -15,7 +15,7 @@ from nilmtk_lbm.evidence.coarse.melding import (
     lone_class_posteriors,
 )
 from nilmtk_lbm.evidence.coarse.model import Calibration, CoarseModel, spacing_for
-from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, read_record
+from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, KWH_A_DAY, read_record
 from nilmtk_lbm.lbm.chain import CYCLING_SHARE
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.support import names
@@ -27,7 +27,6 @@ UNLIKELY = 0.05  # an appliance that is less likely than this to be owned gets n
 # With no evidence, a home's own level is unknown too: this is its standard deviation over its mean.
 HOME_VARIATION = 0.5
 PLACING_ROUNDS = 4
-KWH_A_DAY = 0.024  # of one watt
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +131,7 @@ def _melded(appliance: Calibration, days: Days, prior: Array, shape: Array, inde
     # towards the likelier case, by squaring the odds; the range is the posterior's own.
     lean = owned / (owned**2 + (1 - owned) ** 2) * (owned >= UNLIKELY)
     kwh[0] *= lean
-    usual = lean * home @ appliance.usage @ appliance.levels
+    usual = lean * float(home @ appliance.usage @ appliance.levels)
     return _Belief(kwh, shape, usual, owned, float(appliance.correlation[days.spacing].mean()))
 
 

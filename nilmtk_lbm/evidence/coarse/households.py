@@ -13,9 +13,11 @@ from typing import TypeVar
 import numpy as np
 from scipy import ndimage
 
+from nilmtk_lbm.evidence.coarse.reading import KWH_A_DAY
 from nilmtk_lbm.evidence.synthetic import other_loads
 from nilmtk_lbm.evidence.synthetic.distortion import stretched
 from nilmtk_lbm.evidence.synthetic.draws import Random, log_uniform, readings
+from nilmtk_lbm.evidence.synthetic.supply import apparent_power
 from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.phases import Phases
 
@@ -45,9 +47,9 @@ class Habit:
 # near those of the UK's Household Electricity Survey (2012). The hours are everyday knowledge. Half of
 # homes have a dish washer: Mintel (2012) gives 40% in the UK, 49% in Spain, 52% in France and 77% in Germany.
 HABITS = {
-    "kettle": Habit(0.98, 0.45, ((7.5, 1.3, 1), (12.5, 3, 0.55), (18.5, 3, 0.6))),
+    "kettle": Habit(0.98, 0.5, ((7.5, 1.3, 1), (12.5, 3, 0.55), (18.5, 3, 0.6))),
     "fridge": Habit(0.99, 0.95),
-    "washing machine": Habit(0.93, 0.5, _DAYTIME, timed=0.1),
+    "washing machine": Habit(0.93, 0.55, _DAYTIME, timed=0.1),
     "microwave": Habit(0.86, 0.15, ((7.7, 1.2, 0.6), (12.7, 1.3, 0.6), (18.3, 1.8, 1))),
     "dish washer": Habit(0.5, 0.8, ((9, 2, 0.5), (14, 2, 0.4), (20.7, 2.2, 1)), timed=0.25),
 }
@@ -80,8 +82,13 @@ _OTHERS: list[tuple[Habit, Callable[[Random], Phases]]] = [
     (Habit(0.35, 1.1, ((14, 4, 1), (20, 2, 0.5))), other_loads.tumble_dryer),
 ]
 MAKES, RUNS_PER_MAKE, OTHER_RUNS, STRANGE_DAYS = 500, 6, 1500, 1500  # drawn once, and used many times
-# The shares of homes that have each of these.
-FINE_RESTS, LARGE_LOADS, STRANGERS, SECOND_FRIDGES, WRONG_CLOCKS = 0.3, 0.2, 0.15, 0.35, 0.1
+GAIN_SPREAD = 0.08  # of the log of the factor by which the mains disagrees with a submeter
+# Shares of homes.
+REAL_RESTS = 0.3  # whose other loads are all one real home's, read every two minutes
+LARGE_LOADS, SECOND_FRIDGES = 0.2, 0.35  # and as many again of those have another
+STRANGERS = 0.15  # with the two-minute networks' made-up loads as well
+IDLING_FRIDGES = 0.35  # which draw some watts, unseen, between their cycles
+CLAMPS, WRONG_CLOCKS = 0.3, 0.1  # whose meter reads apparent power; whose clock is in any zone
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,28 +139,31 @@ class Neighbourhood:
     def _home(self, days: int) -> tuple[Array, Array]:
         """Mains (T,), and the appliances (T, L)."""
         random = self._random
-        fine = bool(self._parts.rests) and random.random() < FINE_RESTS
-        mains, known = self._rest(days) if fine else (self._background(days), HABITS)
-        awake, size = _activity(mains), _factor(SIZE_SPREAD, random)
-        if not fine:
-            mains += self._other_loads(awake, size * CLUTTER * _factor(CLUTTER_SPREAD, random))
-        truth = np.full((len(mains), len(HABITS)), np.nan)
-        for column, (name, habit) in enumerate(HABITS.items()):
-            if name in known:
-                runs = self._any(self._makes[name])
-                load = self._used(habit, runs, awake, size) if habit.peaks else self._cold(habit.kwh, days)
-                truth[:, column] = load * (random.random() < np.clip(habit.owned, *OWNERS))
-                mains += truth[:, column] * _factor(0.05, random)  # meters disagree
-                while (
-                    not (habit.peaks or fine) and truth[:, column].any() and random.random() < SECOND_FRIDGES
-                ):
-                    mains += self._cold(0.55 * load.mean() * 0.024, days)
+        real = bool(self._parts.rests) and random.random() < REAL_RESTS
+        rest, known = self._rest(days) if real else (self._background(days), HABITS)
+        awake, size = _activity(rest), _factor(SIZE_SPREAD, random)
+        truth = {name: self._appliance(name, awake, size) for name in HABITS if name in known}
+        loads = [load * _factor(GAIN_SPREAD, random) for load in truth.values()]
+        if not real:
+            rest += self._other_loads(awake, size * CLUTTER * _factor(CLUTTER_SPREAD, random))
+            while truth["fridge"].any() and random.random() < SECOND_FRIDGES:
+                loads.append(self._cold(0.55 * truth["fridge"].mean() * KWH_A_DAY, days))
         while random.random() < LARGE_LOADS:
-            mains += self._large_load(days)
-        return mains, truth
+            rest += self._large_load(days)
+        mains = apparent_power(rest, loads, random) if random.random() < CLAMPS else sum(loads, rest)
+        return mains, np.column_stack([truth.get(name, np.nan * rest) for name in HABITS])
+
+    def _appliance(self, name: str, awake: Array, size: float) -> Array:
+        random, habit = self._random, HABITS[name]
+        if random.random() >= np.clip(habit.owned, *OWNERS):
+            return np.zeros(len(awake))
+        if habit.peaks:
+            return self._used(habit, self._any(self._makes[name]), awake, size)
+        idle = log_uniform(3, 20, random) * (random.random() < IDLING_FRIDGES)
+        return self._cold(habit.kwh, len(awake) // STEPS) + idle
 
     def _any(self, choices: Sequence[Item]) -> Item:
-        return choices[self._random.integers(len(choices))]
+        return choices[int(self._random.integers(len(choices)))]
 
     def _stretch(self, real: Array, days: int) -> Array:
         """Days that follow one another, from anywhere in a real home's."""
@@ -194,7 +204,7 @@ class Neighbourhood:
                 rate.reshape(days, STEPS).sum(axis=1), night / night.sum()
             ).ravel() * log_uniform(0.3, 4, random)
         run_kwh = max(sum(run.sum() for run in runs) / len(runs) * PERIOD / 3.6e6, habit.kwh / 12)
-        about = min(awake.mean() / 0.4, 1)  # an empty home uses nothing
+        about = min(awake.mean() / 0.33, 1)  # an empty home uses nothing
         expected = days * about * size * habit.kwh * _factor(USE_SPREAD, random) / run_kwh
         ends, load = np.cumsum(rate), np.zeros(len(awake) + max(map(len, runs)))
         # Chores come round more evenly than by chance: the starts are jittered from an even spacing.
@@ -214,7 +224,7 @@ class Neighbourhood:
         """One fridge, a little different each day, whose size lies between its own and the survey's."""
         random, (day,) = self._random, self._any(self._makes["fridge"])
         drawn = kwh * _factor(1.3 * FRIDGE_SPREAD, random)
-        day = day * (drawn / max(day.mean() * 0.024, 0.05)) ** 0.7
+        day = day * (drawn / max(day.mean() * KWH_A_DAY, 0.05)) ** 0.7
         varied = (stretched(day, _factor(0.12, random), 0)[:-3] * _factor(0.07, random) for _ in range(days))
         return np.concatenate([np.resize(np.roll(one, random.integers(len(one))), STEPS) for one in varied])
 
@@ -248,12 +258,11 @@ def _bump(hour: float, width: float) -> Array:
 
 def _own_hours(peaks: Peaks, random: Random) -> Array:
     """One home's rate of use over the day, (720,)."""
-    return 0.02 + sum(
-        height
-        * _factor(0.6, random)
-        * _bump(random.normal(hour, 0.5 * width), width * log_uniform(0.5, 1.2, random))
-        for hour, width, height in peaks
-    )
+    rate = np.full(STEPS, 0.02)
+    for hour, width, height in peaks:
+        own = _bump(random.normal(hour, 0.5 * width), width * log_uniform(0.5, 1.2, random))
+        rate += height * _factor(0.6, random) * own
+    return rate
 
 
 def _activity(background: Array) -> Array:

@@ -19,6 +19,7 @@ from nilmtk_lbm.support.blas import one_blas_thread
 from nilmtk_lbm.support.record import Record
 
 DAY_SECONDS = 86400
+KWH_A_DAY = 0.024  # of one watt
 PEAK_STEPS = (1, 2, 5, 13)  # the widths of the peaks whose heights are measured
 INPUTS = 3 * (len(PEAK_STEPS) + 5) + 5
 # A network gives each appliance a share of a ceiling: the height over the day's least reading, and a margin.
@@ -26,7 +27,7 @@ MARGIN_WATTS, MOST_WATTS, MOST_FRIDGE_WATTS = 150, 3300, 300
 BATCH_STEPS = 4096  # read at once, which keeps the layers in the processor's cache
 
 
-def averaged(watts: Array, steps: int) -> Array:
+def averaged(watts: Array | Float32, steps: int) -> Array:
     """The same energy (N, T, ...) over the same time, in this many equal steps: (N, steps, ...)."""
     before = watts.shape[1]
     if before % steps == 0:
