@@ -9,6 +9,7 @@ from them, and the calibration is made from that share.
 
 import argparse
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -33,16 +34,19 @@ from nilmtk_lbm.submeters import Home
 from nilmtk_lbm.support.record import Record, total_range
 from nilmtk_lbm.training.fitting import usages
 
-READERS = [  # spacings in seconds, widths, and steps of descent
-    ((240, 300, 360), (24, 32, 40, 48), 12000),
-    ((480, 600, 720, 900), (32, 40, 48, 48), 12000),
-    ((1200, 1800, 1800, 3600), (40, 48, 56), 12000),
+READERS = [  # spacings in seconds, as often as each is shown; widths; and steps of descent
+    ((240, 240, 300, 400), (24, 32, 48, 48), 17000),
+    ((600, 600, 900), (32, 40, 48, 48), 14000),
+    ((1200, 1800, 1800, 1800, 3600), (40, 48, 56), 14000),
 ]
-TRAINING_HOMES, CALIBRATION_HOMES = (16000, 5), (1500, 14)  # how many, and their days
+TRAINING_HOMES, CALIBRATION_HOMES = (14000, 4), (2000, 14)  # how many, and their days
+TWO_MINUTE_HOMES = 800  # of the calibration homes, since those networks are the slowest
 LEFT_OUT = 4  # one home in this many
 LEFT_OUT_REFIT = [f"refit/house{number}" for number in (5, 9, 13, 20)]
 LARGE = ["water heater", "heat pump", "electric space heater", "air conditioner"]
 MINUTES = (4, 10, 15, 30, 60)
+
+Weighted = tuple[np.ndarray, int]  # a recording's days, and how many times it is listed
 
 
 def whole_days(watts: pd.DataFrame, zone: str) -> np.ndarray:
@@ -54,58 +58,65 @@ def whole_days(watts: pd.DataFrame, zone: str) -> np.ndarray:
     return local.to_numpy().clip(0).reshape(-1, steps, watts.shape[1])
 
 
-def real_backgrounds(data: Path) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def real_backgrounds(data: Path) -> tuple[list[Weighted], list[Weighted]]:
     """Homes' days (D, T) without their large loads, and those loads' days."""
-    backgrounds = [whole_days(home, "Europe/London")[..., 0] for home in read_homes(data, "lcl/*")] * 3
+    backgrounds = [(whole_days(home, "Europe/London")[..., 0], 3) for home in read_homes(data, "lcl/*")]
     large = []
     for home in read_homes(data, "rbsa/*"):
         loads = home.filter(LARGE)
         rest = home["mains"] - home.filter([*LARGE, "cooker", "wet appliance", "cold appliance"]).sum(axis=1)
-        rest, *own = np.moveaxis(
-            whole_days(loads.assign(rest=rest)[["rest", *loads]], "America/Los_Angeles"), 2, 0
-        )
-        backgrounds.append(rest)
-        large += own
+        *own, rest = np.moveaxis(whole_days(loads.assign(rest=rest), "America/Los_Angeles"), 2, 0)
+        backgrounds.append((rest, 1))
+        large += [(days, 1) for days in own]
     for home in read_homes(data, "swiss_hp/*"):
-        large += list(np.moveaxis(whole_days(home, "Europe/Zurich"), 2, 0)) * 2
-    return [days for days in backgrounds if len(days)], [days for days in large if days.any()]
+        large += [(days, 2) for days in np.moveaxis(whole_days(home, "Europe/Zurich"), 2, 0)]
+    return [each for each in backgrounds if each[0].any()], [each for each in large if each[0].any()]
 
 
 def parts(data: Path) -> tuple[Parts, Parts]:
-    """What the training homes are made of, and what the calibration homes are: no real home is in both."""
+    """What the training homes are made of, and what the calibration homes are: no recording is in both."""
     frames = shipped_appliances.homes(data)
     plugs = [frame.attrs["name"] for frame in frames if "mains" not in frame]
     left_out = [*LEFT_OUT_REFIT, *plugs[::LEFT_OUT]]
-    backgrounds, large = real_backgrounds(data)
+    real = real_backgrounds(data)
 
     def share(held: bool) -> Parts:
-        def own(homes: list[np.ndarray]) -> list[np.ndarray]:  # a home may be listed twice, to count for more
-            distinct = list(dict.fromkeys(round(days.sum()) for days in homes))
-            return [days for days in homes if (distinct.index(round(days.sum())) % LEFT_OUT == 0) == held]
-
-        chosen = [frame for frame in frames if (frame.attrs["name"] in left_out) == held]
-        homes, _ = to_homes(chosen, APPLIANCES, PERIOD)
-        # Tracebase has more plugs than REFIT has homes, so the homes' appliances are listed three times.
-        homes += [
-            Home([day * np.nan for day in h.mains], h.appliances)
-            for h, f in zip(homes, chosen, strict=True)
-            if "mains" in f
-        ] * 2
-        synthesiser = Synthesiser(homes, [usages(home, PERIOD / 3600) for home in homes], PERIOD, seed=0)
-        rests = {}
-        for home, days in enumerate(synthesiser.unexplained):
-            for rest, known in days:
-                if len(rest) == STEPS:
-                    rests.setdefault((home, tuple(known)), []).append(rest)
-        rests = [(np.array(days), known) for (_, known), days in rests.items()]
-        return Parts(synthesiser.machine, rests, own(backgrounds), own(large))
+        machines = synthesiser([frame for frame in frames if (frame.attrs["name"] in left_out) == held])
+        backgrounds, large = (
+            [
+                days
+                for n, (days, weight) in enumerate(each)
+                if (n % LEFT_OUT == 0) == held
+                for _ in range(weight)
+            ]
+            for each in real
+        )
+        return Parts(machines.machine, whole_rests(machines), backgrounds, large)
 
     return share(held=False), share(held=True)
 
 
+def synthesiser(frames: list[pd.DataFrame]) -> Synthesiser:
+    """Tracebase has more plugs than REFIT has homes, so the homes' appliances are listed three times."""
+    homes, _ = to_homes(frames, APPLIANCES, PERIOD)
+    whole = [home for home, frame in zip(homes, frames, strict=True) if "mains" in frame]
+    homes += [Home([day * np.nan for day in home.mains], home.appliances) for home in whole] * 2
+    return Synthesiser(homes, [usages(home, PERIOD / 3600) for home in homes], PERIOD, seed=0)
+
+
+def whole_rests(machines: Synthesiser) -> list[tuple[np.ndarray, tuple]]:
+    """Each home's whole days of unexplained load, grouped by the appliances that were taken out."""
+    rests = defaultdict(list)
+    for home, days in enumerate(machines.unexplained):
+        for rest, known in days:
+            if len(rest) == STEPS:
+                rests[home, tuple(known)].append(rest)
+    return [(np.array(days), known) for (_, known), days in rests.items()]
+
+
 def two_minute_kwh(networks: Sequence[Network], outputs: Sequence[int], homes: Homes) -> np.ndarray:
     """What the two-minute networks find in each day, (N, D, L)."""
-    answers = (read_days(networks, PERIOD, days.astype(float)) for days in homes.mains)
+    answers = (read_days(networks, PERIOD, days.astype(float)) for days in homes.mains[:TWO_MINUTE_HOMES])
     return np.array([(expit(odds) * watts).mean(axis=1)[:, outputs] * KWH_A_DAY for odds, watts in answers])
 
 
@@ -145,7 +156,7 @@ def record_of(days: np.ndarray) -> Record:
     )
 
 
-def errors(model: CoarseModel | None, homes: list, populations: dict) -> pd.DataFrame:
+def errors(model: CoarseModel | None, homes: list, populations: dict, **options: object) -> pd.DataFrame:
     """Each appliance's mean day, and its mean errors, in each home and at each step that the home allows."""
     rows = []
     for minutes in MINUTES:
@@ -153,7 +164,7 @@ def errors(model: CoarseModel | None, homes: list, populations: dict) -> pd.Data
             if days.shape[1] < 1440 // minutes:
                 continue
             record = record_of(averaged(days[..., 0], 1440 // minutes))
-            answer = estimate(model, populations, record)
+            answer = estimate(model, populations, record, **options)
             found, kwh = answer.estimate, record.daily_kwh(answer.estimate.watts)
             totals = total_range(kwh, found.low, found.high, found.correlation)
             hours = averaged(found.watts.reshape(len(days), -1, len(populations)), 24)
@@ -192,8 +203,15 @@ def main() -> None:
         appliance.name: appliance.population for appliance in Model.pretrained()._household.appliances
     }
     homes = list(unseen_homes(args.data))
-    for title, used in (("Melded", model), ("The population alone", None)):
-        print(title, markdown(figures(errors(used, homes, populations))), "", sep="\n\n")
+    for title, used, options in (
+        ("Melded", model, {}),
+        ("Told that the home has all five", model, {"has": APPLIANCES}),
+        ("Told so, and with each day alone", model, {"independent": True}),
+        ("The population alone", None, {}),
+    ):
+        rows = errors(used, homes, populations, **options)
+        rows["homes"] = np.where(rows["home"].str.match("refit|ukdale"), "British", "others")
+        print(f"{title}\n\n{markdown(figures(rows, ['homes', 'minutes']).reset_index(level=1))}\n")
 
 
 if __name__ == "__main__":

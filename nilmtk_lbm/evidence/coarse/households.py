@@ -17,7 +17,7 @@ from nilmtk_lbm.evidence.coarse.reading import KWH_A_DAY
 from nilmtk_lbm.evidence.synthetic import other_loads
 from nilmtk_lbm.evidence.synthetic.distortion import stretched
 from nilmtk_lbm.evidence.synthetic.draws import Random, log_uniform, readings
-from nilmtk_lbm.evidence.synthetic.supply import apparent_power
+from nilmtk_lbm.evidence.synthetic.supply import apparent_power, solar_residue
 from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.phases import Phases
 
@@ -87,6 +87,7 @@ GAIN_SPREAD = 0.08  # of the log of the factor by which the mains disagrees with
 REAL_RESTS = 0.3  # whose other loads are all one real home's, read every two minutes
 LARGE_LOADS, SECOND_FRIDGES = 0.2, 0.35  # and as many again of those have another
 STRANGERS = 0.15  # with the two-minute networks' made-up loads as well
+PANELS = 0.03  # whose readings hold what an estimate of their solar power missed
 IDLING_FRIDGES = 0.35  # which draw some watts, unseen, between their cycles
 CLAMPS, WRONG_CLOCKS = 0.3, 0.1  # whose meter reads apparent power; whose clock is in any zone
 
@@ -150,6 +151,9 @@ class Neighbourhood:
                 loads.append(self._cold(0.55 * truth["fridge"].mean() * KWH_A_DAY, days))
         while random.random() < LARGE_LOADS:
             rest += self._large_load(days)
+        if random.random() < PANELS:
+            rest += np.concatenate([solar_residue(PERIOD, random) for _ in range(days)])
+        rest = np.maximum(rest, 0)
         mains = apparent_power(rest, loads, random) if random.random() < CLAMPS else sum(loads, rest)
         return mains, np.column_stack([truth.get(name, np.nan * rest) for name in HABITS])
 
@@ -171,7 +175,8 @@ class Neighbourhood:
 
     def _rest(self, days: int) -> tuple[Array, Collection[str]]:
         random, rests = self._random, self._parts.rests
-        weights = np.array([len(real) for real, _ in rests]) ** 0.4
+        sizes = np.array([len(real) for real, _ in rests])
+        weights = sizes**0.4 * np.minimum(4 * sizes / days, 1)  # a day should seldom come round too often
         real, known = rests[random.choice(len(rests), p=weights / weights.sum())]
         varied = [np.roll(day, int(random.normal(0, 25))) for day in self._stretch(real, days)]
         return np.concatenate(varied) * _factor(0.25, random), known
