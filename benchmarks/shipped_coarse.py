@@ -35,9 +35,8 @@ from nilmtk_lbm.support.record import Record, total_range
 from nilmtk_lbm.training.fitting import usages
 
 READERS = [  # spacings in seconds, as often as each is shown; widths; and steps of descent
-    ((240, 240, 300, 400), (24, 32, 48, 48), 17000),
-    ((600, 600, 900), (32, 40, 48, 48), 14000),
-    ((1200, 1800, 1800, 1800, 3600), (40, 48, 56), 14000),
+    ((240, 240, 300, 400, 600, 600, 900), (24, 32, 48, 48), 20000),
+    ((1200, 1800, 1800, 1800, 3600), (32, 40, 48), 15000),
 ]
 TRAINING_HOMES, CALIBRATION_HOMES = (14000, 4), (2000, 14)  # how many, and their days
 TWO_MINUTE_HOMES = 800  # of the calibration homes, since those networks are the slowest

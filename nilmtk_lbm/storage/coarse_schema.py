@@ -1,4 +1,4 @@
-"""Between the model for coarse readings and its JSON document, which docs/model-file.md describes."""
+"""Between the model for coarse readings and its JSON document, whose fields are those of its records."""
 
 from typing import Any
 

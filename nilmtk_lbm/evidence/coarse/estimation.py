@@ -63,7 +63,7 @@ def estimate(
     One that `model` does not know gets its population's day. `standby` gives watts that never stop. If
     `independent`, each day is melded alone, as in a home that owns all but what it `lacks`.
     """
-    coverage = record.daily_kwh(np.ones(len(record.watts))) / KWH_A_DAY
+    coverage = record.hours_seen / 24
     known = _known(model, populations)
     read = read_record(model.readers, model.names, record) if model and known else np.empty(0)
     beliefs = []
@@ -144,9 +144,8 @@ def _surveyed(population: Population, record: Record, lacks: bool) -> _Belief:
     day = np.array([mean, *(scale * gammaincinv(mean / scale, TAILS))]) * (not lacks)
     shape = np.ones(len(record.watts))
     if hours < 24 * CYCLING_SHARE:
-        shape += np.nan_to_num(
-            record.watts - _each_step(np.fmin.reduceat(record.watts, record.bounds[:-1]), record)
-        )
+        floor = np.fmin.reduceat(record.watts, record.bounds[:-1])
+        shape += np.nan_to_num(record.watts - record.each_step(floor))
     kwh = np.tile(day[:, None], len(record.dates))
     return _Belief(kwh, shape, day[0], float(not lacks), between / (variance + between))
 
@@ -184,12 +183,8 @@ def _placed(kwh: Array, shapes: Array, room: Array, record: Record) -> Array:
     for _ in range(PLACING_ROUNDS):
         offered = (shapes + 1e-6) * free[:, None]
         missing = np.maximum(kwh - record.daily_kwh(watts), 0)
-        watts += offered * _each_step(missing / np.maximum(record.daily_kwh(offered), 1e-30), record)
+        watts += offered * record.each_step(missing / np.maximum(record.daily_kwh(offered), 1e-30))
         total = watts.sum(axis=1)
         free &= total < room
         watts *= np.minimum(room / np.maximum(total, 1e-30), 1)[:, None]
     return watts
-
-
-def _each_step(daily: Array, record: Record) -> Array:
-    return np.repeat(daily, np.diff(record.bounds), axis=0)
