@@ -20,6 +20,7 @@ TABLE_DIGITS = 5
 BLUR = 0.6  # in levels, to smooth the counts
 STRAY = 0.01  # the share of days on which an estimate may be anything that estimates ever are
 LOOKS, LOOK_ROUNDS = 12, 15
+CORRELATED_HOMES = 600  # enough to measure a correlation
 STRAY_HOMES = 0.03  # the share that may look like any other home
 
 
@@ -120,6 +121,7 @@ def _looks(classes: Array, estimated: Array) -> tuple[Array, Array]:
 
 def _correlation(appliance: Calibration, spacing: int, found: Array, truth: Array, prior: Array) -> float:
     """The mean product of two different days' errors in one home, over the mean squared error."""
+    found = found[:CORRELATED_HOMES]
     homes = (Days(kwh, np.ones(len(kwh)), np.full(len(kwh), spacing)) for kwh in found)
     means = [day_posterior(appliance, days, class_posterior(appliance, days, prior))[0] for days in homes]
     errors = means - truth[: len(found)]
