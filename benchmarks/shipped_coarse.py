@@ -181,6 +181,19 @@ def errors(model: CoarseModel | None, homes: list, populations: dict, **options:
     return pd.DataFrame(rows)
 
 
+def phantoms(model: CoarseModel, homes: list, populations: dict) -> pd.DataFrame:
+    """What is said of a dish washer, on average, in the same homes once theirs is taken out of the mains."""
+    rows, at = [], list(populations).index("dish washer")
+    for minutes in MINUTES:
+        for _, metered, days in homes:
+            if "dish washer" in metered and days.shape[1] >= 1440 // minutes:
+                without = (days[..., 0] - days[..., 1 + metered.index("dish washer")]).clip(0)
+                answer = estimate(model, populations, record_of(averaged(without, 1440 // minutes)))
+                kwh = answer.estimate.watts[:, at].mean() * KWH_A_DAY
+                rows.append({"minutes": minutes, "owned": answer.ownership[at], "kWh a day": kwh})
+    return pd.DataFrame(rows).groupby("minutes").mean().round(2)
+
+
 def figures(rows: pd.DataFrame, by: str | list[str] = "minutes") -> pd.DataFrame:
     """Errors over the truth, with every home counting alike however many days it has."""
     means = rows.groupby(by).mean(numeric_only=True)
@@ -211,6 +224,7 @@ def main() -> None:
         rows = errors(used, homes, populations, **options)
         rows["homes"] = np.where(rows["home"].str.match("refit|ukdale"), "British", "others")
         print(f"{title}\n\n{markdown(figures(rows, ['homes', 'minutes']).reset_index(level=1))}\n")
+    print(f"With the dish washer taken out\n\n{markdown(phantoms(model, homes, populations))}")
 
 
 if __name__ == "__main__":
