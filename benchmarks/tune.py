@@ -54,7 +54,17 @@ LOSS = {
     "hour": 0.5,
 }  # the first two of runs, the rest of means
 RANGES = ["home_error", "cycling_error", "doubt_below", "doubt_above", "unseen"]
-SHARES = ["outliers", "part_step", "peak", "extent", "sure", "measured", "rarity", "read_share"]  # at most 1
+SHARES = [
+    "outliers",
+    "part_step",
+    "peak",
+    "extent",
+    "sure",
+    "measured",
+    "faintest",
+    "rarity",
+    "read_share",
+]  # at most 1
 LEAST_GAIN = 0.001
 
 

@@ -22,6 +22,7 @@ class Constants:
     extent: float  # and lasts while it stays above this share of that
     sure: float  # a run that is less probable than this has its power marked down
     measured: float  # the share of a run's power that is read from the height of the mains
+    faintest: float  # an appliance that is on draws at least this share of its lowest running state
     home_error: float  # a home's own factor on a day's energy may be this far from 1
     cycling_error: float  # the same, for an appliance that runs by itself
     doubt_below: float  # the range reaches this many times the doubtful energy further down,
@@ -63,6 +64,7 @@ UNAIDED = Unaided(
     extent=0.8,
     sure=1.0,
     measured=0.5,
+    faintest=0.25,
     home_error=0.08,
     cycling_error=0.37,
     doubt_below=1.7,
@@ -82,15 +84,16 @@ GUIDED = Guided(
     outliers=0.15,
     part_step=0.38,
     edge_weight=1.7,
-    brief_odds=1.0,
-    long_odds=1.0,
+    brief_odds=1.6,
+    long_odds=0.5,
     cycling_odds=1.5,
     passes=1,
     draws=32,
     peak=0.3,
-    extent=0.7,
+    extent=0.9,
     sure=1.0,
     measured=0.3,
+    faintest=0.25,
     home_error=0.08,
     cycling_error=0.37,
     doubt_below=1.7,
@@ -101,7 +104,7 @@ GUIDED = Guided(
     evidence_weight=0.58,
     redundancy=0.55,
     rarity=0.2,
-    read_share=0.5,
+    read_share=0.35,
 )
 
 # The relaxed answer that seeds the posterior has this many times the model's noise: the best of 1, 3 and 8.

@@ -42,6 +42,7 @@ def read_out(
         running, on = widened(running, on, edges.spilled > chain.on_watts)
     if not habits.cycling:  # a current clamp shows a motor's step too small
         watts = _towards(watts, measured(mains, running, usual, spread), constants.measured)
+    watts = np.maximum(watts, constants.faintest * chain.above_standby[1:].min())
     return on, running, standby + on * watts, standby + run_watts(chain, on, watts, running, constants)
 
 
