@@ -23,7 +23,7 @@ from nilmtk_lbm.home.synthetic import MeteredHome
 from nilmtk_lbm.storage.home_schema import home_from, home_to
 from nilmtk_lbm.support.record import Estimate, Record
 
-STEPS, NETWORKS = 4000, 3
+STEPS, NETWORKS = 7500, 2
 CREDIT = (
     "Large loads and solar were trained on RBSA Metering (Northwest Energy Efficiency Alliance and Ecotope; "
     "a public download for which no licence was found); Swiss heat pumps (Brudermueller, Breer and Staake, "
@@ -73,6 +73,9 @@ def american(frame: pd.DataFrame) -> tuple[dict[str, pd.Series], set[str]]:
         wet = frame["wet appliance"]
         pair = wet + np.fmax(wet.shift(1), wet.shift(-1)).fillna(0)
         loads[TUMBLE_DRYER] = (wet - 60).clip(lower=0) * ((pair - 800) / 700).clip(0, 0.92)
+    for name, least in ((HEATING, 35), (COOLING, 12)):  # watts; a gas furnace's fan, or a pump's standby
+        if name in loads and not loads[name].mean() > least:
+            del loads[name]
     return loads, {CAR, HEATING, COOLING, WATER_HEATER} - set(loads)
 
 

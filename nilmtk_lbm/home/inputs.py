@@ -12,7 +12,7 @@ from nilmtk_lbm.support.arrays import Array, Float32, Indices, bridged
 
 MARGIN = 4  # the hours read on either side of a day
 OWN_HOURS = slice(MARGIN, MARGIN + 24)
-INPUTS = 50
+INPUTS = 56
 NEARBY_DAYS = 15
 HIGHEST_FLOOR = 1000.0  # watts; more than this, day and night, may well be heating
 LEAST_SCALE = 0.2  # kilowatts
@@ -65,6 +65,8 @@ def prepared(net: Array | Float32, chosen: Indices) -> Days:
         np.arcsinh((nearby[1] + sun) / load_scale),
         np.arcsinh((whole[-2] + sun) / load_scale),
         np.arcsinh(2 * own[:, OWN_HOURS].mean(axis=1, keepdims=True)),
+        *np.arcsinh(_above_quiet_weeks(own, nearby[5], whole[-2]) / load_scale),
+        np.arcsinh(2 * (nearby[5] - whole[-2]).mean(axis=1, keepdims=True)),
         *_ratings(kw.ravel(), at),
         *np.arcsinh(4 * _restlessness(kw, chosen)[:, :, clock]),
         np.arcsinh(np.maximum(-read, 0) / 300),
@@ -105,6 +107,14 @@ def _whole(kw: Float32) -> Float32:
     order, fifth = np.argsort(level.round(4), kind="stable"), -(-len(kw) // 5)
     means = [days.mean(axis=0) for days in (kw, kw[order[:fifth]], kw[order[-fifth:]])]
     return np.vstack([_ranked(np.sort(kw, axis=0), [0.02, 0.2, 0.5, 0.8, 0.93, 0.99]), *means])
+
+
+def _above_quiet_weeks(own: Float32, nearby: Float32, quiet: Float32) -> Float32:
+    """(5, B, hours): how far the hour, the days around, and each one's mean and least pass the quiet weeks."""
+    excess = [own - quiet, nearby - quiet]
+    excess += [part.mean(axis=1, keepdims=True) for part in excess]
+    excess.append(own.min(axis=1, keepdims=True) - quiet.min(axis=1, keepdims=True))
+    return np.stack(np.broadcast_arrays(*excess))
 
 
 def _restlessness(kw: Float32, chosen: Indices) -> Float32:

@@ -119,7 +119,23 @@ def cooling(rng: Generator) -> Array:
 
 
 def water_heater(rng: Generator) -> Array:
-    """A tank on a timer, most often at night."""
+    return _timed_tank(rng) if rng.random() < 0.6 else _thermostatic_tank(rng)
+
+
+def _thermostatic_tank(rng: Generator) -> Array:
+    """It heats after each draw of hot water, and makes good its standing loss."""
+    draws, habits = rng.integers(2, 6), rng.normal([7, 19, 21, 8, 13], 1.2)
+    starts = _MIDNIGHTS + rng.normal(habits[:draws, None], rng.uniform(0.5, 2), (draws, YEAR))
+    kwh = rng.gamma(2, rng.lognormal(np.log(4.5), 0.45) / (2 * draws), starts.shape) * _at_home(rng)
+    rating = rng.choice([1500, 2000, 3000, 3000, 4500])
+    losses = np.cumsum(rng.gamma(30, rng.uniform(3, 8) / 30, len(_HOURS) // 3))
+    return np.minimum(
+        runs(starts.ravel(), 1000 * kwh.ravel() / rating, rating) + runs(losses, 250 / rating, rating), rating
+    )
+
+
+def _timed_tank(rng: Generator) -> Array:
+    """It heats at a set hour, most often at night."""
     rating, kwh = rng.choice([2000, 3000, 3000, 4000, 6000, 8000]), rng.lognormal(np.log(6), 0.45)
     drawn = (
         rng.gamma(6, 1 / 6, YEAR) * _at_home(rng) * (1 + 0.15 * np.cos(2 * np.pi * np.arange(YEAR) / YEAR))

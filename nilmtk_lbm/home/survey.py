@@ -16,7 +16,7 @@ SURVEY = {  # the share of homes, and the mean kWh a year in those
     HEATING: (0.4, 3500),
     COOLING: (0.4, 2300),
     WATER_HEATER: (0.35, 2700),
-    CAR: (0.05, 2400),
+    CAR: (0.08, 2400),
     TUMBLE_DRYER: (0.6, 600),
     COOKER: (0.65, 320),
     SOLAR: (0.05, 5000),

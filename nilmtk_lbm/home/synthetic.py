@@ -18,12 +18,12 @@ from nilmtk_lbm.support.record import Record
 
 UNKNOWN = -1  # the class of a load that may be in the rest of the home
 LEAST_WATTS = 4.0  # a load with a lower mean counts as absent
-_SIMULATED_YEARS = 300
-_SIMULATED_SHARE = {HEATING: 0.4, COOLING: 0.35, WATER_HEATER: 0.3, SOLAR: 0.5}
-_PRESENT = {CAR: 0.25, SOLAR: 0.3, COOLING: 0.35, TUMBLE_DRYER: 0.75, COOKER: 0.7}  # any other load: a half
-_AS_IT_IS = 0.2  # the share of synthetic homes that keep just their own loads
+_SIMULATED_YEARS = 500
+_SIMULATED_SHARE = {HEATING: 0.4, COOLING: 0.3, WATER_HEATER: 0.3, SOLAR: 0.5}
+_PRESENT = {CAR: 0.3, SOLAR: 0.3, COOLING: 0.3, WATER_HEATER: 0.45, TUMBLE_DRYER: 0.75, COOKER: 0.7}  # any other load: a half
+_AS_IT_IS = 0.25  # the share of synthetic homes that keep just their own loads
 _LENGTHS = np.array([1, 2, 4, 7, 14, 30, 60, 90, 130, 200, YEAR])
-_LENGTH_SHARES = np.array([10, 2, 3, 5, 6, 10, 10, 12, 8, 6, 28]) / 100
+_LENGTH_SHARES = np.array([10, 2, 2, 4, 5, 9, 9, 11, 9, 5, 34]) / 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ class Synthesiser:
 
     def _scale(self, name: str) -> float:
         if name == TUMBLE_DRYER:  # America's draw twice the power of Europe's
-            return self._rng.uniform(0.5, 1.25)
+            return self._rng.uniform(0.5, 1.45)
         return self._rng.lognormal(0, {CAR: 0.03, WATER_HEATER: 0.2}.get(name, 0.3))
 
     def _donor(self, name: str) -> Float32 | None:
@@ -166,7 +166,8 @@ class Synthesiser:
 
     def _varied(self, rest: Float32) -> Float32:
         rng = self._rng
-        rest = rest * rng.lognormal(0, 0.3)
+        habits = np.interp(np.arange(24), np.arange(0, 24, 4), rng.lognormal(0, 0.12, 6), period=24)
+        rest = rest * (rng.lognormal(0, 0.3) * habits).astype(np.float32)
         if rng.random() < 0.3:
             other = self._years[self._pick(self._odds)]
             if all(name in other.loads for name in self._names if name not in (COOKER, TUMBLE_DRYER)):

@@ -33,12 +33,12 @@ from nilmtk_lbm.home.synthetic import LEAST_WATTS, UNKNOWN, MeteredHome, Synthes
 from nilmtk_lbm.support.arrays import Array, Float32, Indices
 from nilmtk_lbm.support.blas import one_blas_thread
 
-WIDTHS = (40, 48, 80)
+WIDTHS = (40, 56, 80)
 FOLDS = 5  # each network leaves out one home in this many, on which it is then calibrated
 BATCH_RECORDS, RECORD_DAYS = 20, 8
 _SAMPLES, _WAITING = 3, 1000
-_EMPHASIS = {WATER_HEATER: 1.5, CAR: 1.5, TUMBLE_DRYER: 2.0, COOKER: 2.0, SOLAR: 2.5}  # any other load: 1
-_HOUR_WEIGHT, _DAY_WEIGHT, _RANGE_WEIGHT, _CLASS_WEIGHT = 2.0, 1.0, 1.0, 0.06
+_EMPHASIS = {WATER_HEATER: 1.5, CAR: 2.0, TUMBLE_DRYER: 2.0, COOKER: 2.0, SOLAR: 2.5}  # any other load: 1
+_HOUR_WEIGHT, _DAY_WEIGHT, _RANGE_WEIGHT, _CLASS_WEIGHT = 2.0, 1.0, 0.7, 0.08
 
 
 def train(
