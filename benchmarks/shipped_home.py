@@ -1,13 +1,12 @@
 """Train the shipped model of large loads and solar, and score each network on the real homes it left out.
 
-python benchmarks/shipped_home.py --data DIR [--out FILE]    # train, and save
-python benchmarks/shipped_home.py --data DIR --score FILE    # the held-out figures of a saved model
+python benchmarks/shipped_home.py --data DIR [--train]
 
+It scores the shipped model, or with --train a new one. pretrain.py saves what `train` gives.
 DIR holds rbsa/, swiss_hp/, fontana/, opsd/, lcl/ and refit/, laid out as homes.py says.
 """
 
 import argparse
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,15 +14,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from nilmtk_lbm import Model
 from nilmtk_lbm.home import training
 from nilmtk_lbm.home.bill import itemise
 from nilmtk_lbm.home.model import CAR, COOKER, COOLING, HEATING, SOLAR, TUMBLE_DRYER, WATER_HEATER, HomeModel
 from nilmtk_lbm.home.simulated import car
 from nilmtk_lbm.home.synthetic import MeteredHome
-from nilmtk_lbm.storage.home_schema import home_from, home_to
 from nilmtk_lbm.support.record import Estimate, Record
 
-STEPS, NETWORKS = 7500, 2
+STEPS, NETWORKS = 6800, 2
 CREDIT = (
     "Large loads and solar were trained on RBSA Metering (Northwest Energy Efficiency Alliance and Ecotope; "
     "a public download for which no licence was found); Swiss heat pumps (Brudermueller, Breer and Staake, "
@@ -185,12 +184,10 @@ def held_out(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--out", type=Path, default=Path("home.json"))
-    parser.add_argument("--score", type=Path)
+    parser.add_argument("--train", action="store_true")
     args = parser.parse_args()
-    if not args.score:
-        args.out.write_text(json.dumps(home_to(train(args.data)), separators=(",", ":")))
-    model, homes = home_from(json.loads((args.score or args.out).read_text())), metered_homes(args.data)
+    model = train(args.data) if args.train else Model.pretrained()._household.home
+    homes = metered_homes(args.data)
     folds = [training.left_out(list(homes), fold) for fold in range(len(model.networks))]
     print(figures(held_out(model, homes, folds)).round(2).to_string())
 

@@ -15,7 +15,7 @@ from nilmtk_lbm.home.synthetic import UNKNOWN, MeteredHome, Synthesiser
 from nilmtk_lbm.support.arrays import Array, Indices
 from nilmtk_lbm.support.record import COVERAGE
 
-RECORDS, RECORD_DAYS = 1500, 64
+RECORD_DAYS = 64
 _STRETCHES = np.geomspace(0.6, 2.5, 13)
 _RIDGE = 2.0
 
@@ -31,10 +31,13 @@ class _Trials:
 
 
 def calibrated(
-    model: HomeModel, edges: Array, unseen: Sequence[Sequence[MeteredHome]], seed: int
+    model: HomeModel, edges: Array, unseen: Sequence[Sequence[MeteredHome]], count: int, seed: int
 ) -> HomeModel:
-    """The model with `verdict`, `stretch` and `correlation` fitted. `unseen` has each network's homes."""
-    trials = _trials(model, edges, unseen, np.random.default_rng(seed))
+    """The model with `verdict`, `stretch` and `correlation` fitted on `count` records for each network.
+
+    They are made from its `unseen` homes.
+    """
+    trials = _trials(model, edges, unseen, count, np.random.default_rng(seed))
     first = np.unique(trials.records, return_index=True)[1]
     by_load = zip(
         trials.evidence.summaries[first].swapaxes(0, 1), trials.classes[first].T, model.induced, strict=True
@@ -49,6 +52,7 @@ def calibrated(
         inside = (melded.low - slack <= trials.kwh) & (trials.kwh <= melded.high + slack)
         covered.append((inside & owned).sum(axis=0) / np.maximum(owned.sum(axis=0), 1))
     stretch = _STRETCHES[np.abs(np.array(covered) - COVERAGE).argmin(axis=0)]
+    stretch[~owned.any(axis=0)] = 1
     errors = (melded.watts[:, 0] / 1000 - trials.kwh) / (melded.high - melded.low + slack + 1e-9)
     correlation = [
         _correlation(e[has], trials.records[has]) for e, has in zip(errors.T, owned.T, strict=True)
@@ -57,12 +61,16 @@ def calibrated(
 
 
 def _trials(
-    model: HomeModel, edges: Array, unseen: Sequence[Sequence[MeteredHome]], rng: np.random.Generator
+    model: HomeModel,
+    edges: Array,
+    unseen: Sequence[Sequence[MeteredHome]],
+    count: int,
+    rng: np.random.Generator,
 ) -> _Trials:
     summaries, watts, kwh, classes = [], [], [], []
     for weights, homes in zip(model.networks, unseen, strict=True):
         synthesiser, alone = Synthesiser(homes, model.names, rng, edges), replace(model, networks=(weights,))
-        for _ in range(RECORDS // len(unseen)):
+        for _ in range(count):
             example = synthesiser.draw()
             chosen = rng.permutation(len(example.net))[:RECORD_DAYS]
             evidence = evidence_from(alone, [prepared(example.net, chosen)])

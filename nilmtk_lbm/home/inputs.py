@@ -110,7 +110,7 @@ def _whole(kw: Float32) -> Float32:
 
 
 def _above_quiet_weeks(own: Float32, nearby: Float32, quiet: Float32) -> Float32:
-    """(5, B, hours): how far the hour, the days around, and each one's mean and least pass the quiet weeks."""
+    """(5, B, hours): how far the hour, the days around, their means and the least pass the quiet weeks."""
     excess = [own - quiet, nearby - quiet]
     excess += [part.mean(axis=1, keepdims=True) for part in excess]
     excess.append(own.min(axis=1, keepdims=True) - quiet.min(axis=1, keepdims=True))

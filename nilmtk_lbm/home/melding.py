@@ -20,7 +20,7 @@ from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.record import COVERAGE
 
 ABSENT = 0.1  # a load that is less probable than this has no range
-DOUBTFUL, LIKELY = 0.25, 0.65  # between these probabilities, its estimate rises from nothing to all
+DOUBTFUL, LIKELY = 0.35, 0.65  # between these probabilities, its estimate rises from nothing to all
 TAIL = (1 - COVERAGE) / 2
 
 

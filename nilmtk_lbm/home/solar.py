@@ -12,13 +12,18 @@ _DAYTIME, _NIGHT = slice(9, 17), slice(0, 6)
 
 
 def generation(record: Record, hours: Hours, hourly: Array) -> Array:
-    """(T,) watts that follow `hourly` (D, 24) smoothly within each day, and never fall below the export."""
+    """(T,) watts that follow `hourly` (D, 24) smoothly within each day, and never fall below the export.
+
+    While the sun shines, they also leave the home consuming no less than it did in the day's dark hours.
+    """
     hourly = np.where(hourly < DAWN_WATTS, 0, hourly)
     edged = np.pad(hourly, [(0, 0), (1, 1)], mode="edge")
     rise = np.clip((edged[:, 2:] - edged[:, :-2]) / 2, -2 * hourly, 2 * hourly)
     from_middle = np.minimum(record.hours % 1 + record.period / 7200, 1) - 0.5
     from_middle *= record.resolution[hours.day] < 3600
-    return np.fmax(hours.steps(hourly) + hours.steps(rise) * from_middle, -record.watts).clip(0) + 0.0
+    least = np.fmin.reduce(np.where(hourly > 0, np.nan, hours.means(record.watts)), axis=1, keepdims=True)
+    needed = hours.steps(np.fmin(hourly, np.fmax(least, 0))) - record.watts
+    return np.fmax(hours.steps(hourly) + hours.steps(rise) * from_middle, needed).clip(0) + 0.0
 
 
 def dimmed_days(net: Array) -> Mask:

@@ -20,7 +20,14 @@ UNKNOWN = -1  # the class of a load that may be in the rest of the home
 LEAST_WATTS = 4.0  # a load with a lower mean counts as absent
 _SIMULATED_YEARS = 500
 _SIMULATED_SHARE = {HEATING: 0.4, COOLING: 0.3, WATER_HEATER: 0.3, SOLAR: 0.5}
-_PRESENT = {CAR: 0.3, SOLAR: 0.3, COOLING: 0.3, WATER_HEATER: 0.45, TUMBLE_DRYER: 0.75, COOKER: 0.7}  # any other load: a half
+_PRESENT = {
+    CAR: 0.3,
+    SOLAR: 0.3,
+    COOLING: 0.3,
+    WATER_HEATER: 0.45,
+    TUMBLE_DRYER: 0.75,
+    COOKER: 0.7,
+}  # any other load: a half
 _AS_IT_IS = 0.25  # the share of synthetic homes that keep just their own loads
 _LENGTHS = np.array([1, 2, 4, 7, 14, 30, 60, 90, 130, 200, YEAR])
 _LENGTH_SHARES = np.array([10, 2, 2, 4, 5, 9, 9, 11, 9, 5, 34]) / 100

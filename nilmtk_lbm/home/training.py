@@ -37,6 +37,7 @@ WIDTHS = (40, 56, 80)
 FOLDS = 5  # each network leaves out one home in this many, on which it is then calibrated
 BATCH_RECORDS, RECORD_DAYS = 20, 8
 _SAMPLES, _WAITING = 3, 1000
+_TRIALS = 1000  # the most synthetic records that a network is calibrated on
 _EMPHASIS = {WATER_HEATER: 1.5, CAR: 2.0, TUMBLE_DRYER: 2.0, COOKER: 2.0, SOLAR: 2.5}  # any other load: 1
 _HOUR_WEIGHT, _DAY_WEIGHT, _RANGE_WEIGHT, _CLASS_WEIGHT = 2.0, 1.0, 0.7, 0.08
 
@@ -59,7 +60,8 @@ def train(
         trained_network(model, edges, [home for home in homes if home not in out], steps, (seed, fold))
         for fold, out in enumerate(folds)
     ]
-    return calibrated(replace(model, networks=tuple(weights)), edges, [out or homes for out in folds], seed)
+    unseen = [out or homes for out in folds]
+    return calibrated(replace(model, networks=tuple(weights)), edges, unseen, min(steps, _TRIALS), seed)
 
 
 def left_out(homes: Sequence[MeteredHome], fold: int) -> Sequence[MeteredHome]:
