@@ -26,6 +26,7 @@ from homes import (
 from nilmtk_lbm import Model
 
 METHODS = {"AFHMM": "afhmm", "PR": "pr", "LBM": "lbm"}
+TITLES = {"paper": "The paper's setting", "default": "Our defaults"}
 FIGURES = ["NDE", "SAE", "DAE", "CAE"]
 PUBLISHED = {  # by table: the mean of each figure, for each method in turn
     1: [(1.45, 1.42, 1.56, 1.41), (0.87, 0.86, 0.83, 1.57), (0.89, 0.87, 0.76, 0.79)],
@@ -81,16 +82,6 @@ def tables(groups: dict[int, list[Group]], preset: str) -> str:
     return markdown(pd.DataFrame(rows, columns=["Table", "Method", *FIGURES]).set_index("Table"))
 
 
-def sigmas(groups: list[Group]) -> str:
-    """How the noise's standard deviation varies from day to day under the preset."""
-    solves = [
-        model.explain(home["mains"], preset="paper").solves for model, homes in groups for home in homes
-    ]
-    sigma = pd.concat(solves)["sigma_watts"]
-    low, middle, high = sigma.quantile([0.1, 0.5, 0.9])
-    return f"Sigma on {len(sigma)} days: median {middle:.1f} W, with 80% from {low:.1f} to {high:.1f} W"
-
-
 def refit_folds(data: Path) -> tuple[list[Group], list[Group]]:
     """Groups with synthetic mains and with real mains. No home is in both training and test."""
     days = {n: two_minute_homes(data, [Span(f"refit/house{n}_1day")])[0] for n in REFIT_HOMES}
@@ -117,6 +108,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--authors", type=Path, required=True, help="the authors' HES-trained model file")
+    parser.add_argument("--only", choices=list(TITLES), help="run one of the two presets")
     args = parser.parse_args()
     synthetic, real = refit_folds(args.data)
     # The seven appliances of the authors' demonstration; five of them are metered in all three homes.
@@ -126,10 +118,8 @@ def main() -> None:
         home.rename(columns={"fridge": "fridge freezer"}) for home in scored_homes(args.data, UKDALE_TESTS)
     ]
     groups = {1: synthetic, 2: real, 3: [(authors, [home]) for home in homes]}
-    print(
-        "## The paper's setting\n", tables(groups, "paper"), "", sigmas(groups[3]), "", sep="\n", flush=True
-    )
-    print("## Our defaults\n", tables(groups, "default"), sep="\n")
+    for preset in [args.only] if args.only else TITLES:
+        print(f"## {TITLES[preset]}\n", tables(groups, preset), "", sep="\n", flush=True)
 
 
 if __name__ == "__main__":
