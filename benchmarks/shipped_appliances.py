@@ -26,7 +26,7 @@ CREDIT = (
 )
 PERIOD = 120
 PLAN = Plan(steps=5100, networks=1, widths=(24, 32, 32, 48, 48))
-SEEDS = (0, 1, 2, 3)  # a network for each, on synthetic days of its own
+SEEDS = (0, 1, 3)  # a network for each, on synthetic days of its own
 # So many other loads resemble these two that, without this, their totals are too low in held-out homes.
 BOOSTS = {"kettle": 2.0, "microwave": 3.0}
 WASHERS = ["washing machine", "washing machine 2", "washer dryer"]

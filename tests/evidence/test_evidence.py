@@ -9,6 +9,8 @@ from nilmtk_lbm import LBMError, LBMWarning, Model, metrics, simulate_home
 from nilmtk_lbm.evidence import training as learning
 from nilmtk_lbm.evidence.inputs import features
 from nilmtk_lbm.evidence.prediction import read_days
+from nilmtk_lbm.evidence.synthetic import other_loads
+from nilmtk_lbm.evidence.synthetic.draws import add_run, readings
 from nilmtk_lbm.inference.day import DayExplainer
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.pipeline.model import PRETRAINED
@@ -63,6 +65,37 @@ def test_a_constant_added_to_the_mains_changes_no_evidence(pretrained):
         np.testing.assert_array_equal(answer[0], answer[1])
 
 
+def found_kwh(model, name, mains):
+    """The networks' mean energy for each of the days (N, 720)."""
+    household = model._household
+    log_odds, watts = read_days(household.networks, 120, mains)
+    return (expit(log_odds) * watts)[..., household.appliances[household.names.index(name)].output].sum(
+        1
+    ) / 30e3
+
+
+@pytest.mark.parametrize("load", ["tumble_dryer", "hob", "_immersion_heater", "_heat_pump", "_car"])
+def test_the_shipped_networks_leave_other_heavy_loads_alone(pretrained, load):
+    random, days = np.random.default_rng(7), np.zeros((20, 720))
+    for day in days:
+        add_run(day, readings(getattr(other_loads, load)(random), 120, random), 200)
+    mains = days + 150 + 90 * (np.arange(720) % 31 < 12)
+    taken = sum(found_kwh(pretrained, name, mains).sum() for name in ("washing machine", "dish washer"))
+    assert taken < 0.1 * days.sum() / 30e3
+
+
+def test_the_shipped_networks_count_drying_that_follows_a_wash(pretrained):
+    random = np.random.default_rng(0)
+    wash = np.concatenate([[60, 90], np.full(7, 2100), random.uniform(60, 220, 35), [300, 480, 450, 120]])
+    drying = np.concatenate([np.full(6, 1300), np.tile([500, 1100, 1300, 800], 7), np.full(4, 170)])
+    days = np.full((3, 720), 150.0)
+    for day, run in zip(days, [wash, np.append(wash, drying), drying], strict=True):
+        add_run(day, run, 300)
+    washed, dried_too, dried_alone = found_kwh(pretrained, "washing machine", days)
+    assert dried_too - washed > 0.6 * drying.sum() / 30e3
+    assert dried_alone < 0.3 * drying.sum() / 30e3
+
+
 @pytest.mark.slow
 def test_training_depends_on_the_seed_alone(steps, morning):
     steps(60)
@@ -98,7 +131,7 @@ def test_an_appliance_that_never_runs_gets_no_evidence_and_no_power(steps, morni
 
 def test_the_shipped_model_is_small_credited_and_measured(pretrained):
     assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) <= 5_000_000
-    assert all(source in pretrained.credit for source in ("REFIT",))
+    assert all(source in pretrained.credit for source in ("REFIT", "Plegma", "tracebase"))
     five = ["kettle", "fridge", "washing machine", "dish washer", "microwave"]
     assert pretrained.accuracy.loc[five].notna().all(axis=None)
 
