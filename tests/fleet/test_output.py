@@ -152,7 +152,7 @@ def test_a_partitioned_dataset_is_input(run, model, tmp_path, out, partitions):
 def test_bad_homes_are_listed_and_stop_no_other(command, scheduler, model_folder, meters, out):
     mains(0).to_csv(meters / "twice.csv")
     mains(1).to_csv(meters / "twice.csv.gz")
-    mains(2, 30).resample("D").mean().to_csv(meters / "1001.csv")
+    mains(2, 3).resample("2h").mean().to_csv(meters / "1001.csv")
     mains(3).to_csv(meters / f"{'%' * 100}.csv")
     (meters / "=1+1.csv").write_text("")
     (meters / "link.csv").symlink_to(meters / "nowhere")
@@ -166,7 +166,7 @@ def test_bad_homes_are_listed_and_stop_no_other(command, scheduler, model_folder
     causes = pd.read_csv(out / "failures.csv", index_col="home")["cause"]
     wanted = {
         "twice": "Several files",
-        "1001": "ownload",
+        "1001": "a reading every 2 hours",
         "'" + "%" * 100: "too long",
         "'=1+1": "empty",
         "link": "No such file",
