@@ -138,7 +138,7 @@ def _building_frame(
     if not columns:
         return None
     site = [meter for meter in meters if meter.is_site_meter()]
-    if mains and site and (watts := _load_or_remark(group(site), period, notes)) is not None:
+    if mains and site and (watts := _load_or_remark(group(site), period, notes, net=True)) is not None:
         columns = {"mains": watts, **columns}
     frame = side_by_side(list(columns.values()), period)
     frame.columns = pd.Index(list(columns), tupleize_cols=False)
@@ -147,10 +147,10 @@ def _building_frame(
     return frame
 
 
-def _load_or_remark(meter: Any, period: int, notes: _Notes) -> pd.Series | None:
+def _load_or_remark(meter: Any, period: int, notes: _Notes, net: bool = False) -> pd.Series | None:
     """One unusable meter does not stop a survey."""
     try:
-        watts = load_power(meter, period)
+        watts = load_power(meter, period, net=net)
     except DataError as error:
         notes.remarks.append(str(error))
         return None

@@ -1,7 +1,6 @@
 """The small appliances over a record: by the chains' posterior on fine days, by coarse evidence on others."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +8,8 @@ from nilmtk_lbm import limits
 from nilmtk_lbm.errors import warn
 from nilmtk_lbm.evidence import coarse
 from nilmtk_lbm.inference.adaptation import adapted
-from nilmtk_lbm.inference.day import DayExplainer, Relaxed
+from nilmtk_lbm.inference.day import DayExplainer
+from nilmtk_lbm.inference.relaxations import Relaxations
 from nilmtk_lbm.lbm import statistics
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Household
@@ -22,28 +22,9 @@ from nilmtk_lbm.support.record import Estimate, Record
 from nilmtk_lbm.support.threads import Mapper
 
 FINE_STEPS = 1.3  # readings up to this many steps apart are as fine as those that the model learned from
-TELLING_DAYS = 7  # this many fine days say more of what a home owns than any coarse ones
-
-
-@dataclass(frozen=True, eq=False)
-class Relaxations:
-    """The convex program's answer for each day. One that the posterior did not need is solved on demand."""
-
-    days: int
-    explainer: DayExplainer | None = None
-    solved: dict[int, Relaxed] = field(default_factory=dict)
-    unsolved: dict[int, Array] = field(default_factory=dict)  # each day's watts
-
-    @cached_property
-    def by_day(self) -> list[Relaxed | None]:
-        """None for a day that the chains did not explain."""
-        found = dict(self.solved)
-        if self.explainer:
-            mapper = Mapper(self.explainer.settings.n_jobs, False, "Solving", "day")
-            found.update(
-                zip(self.unsolved, mapper(self.explainer.relax, list(self.unsolved.values())), strict=True)
-            )
-        return [found.get(day) for day in range(self.days)]
+TELLING_SHARE = (
+    0.1  # fine or coarse days that hold less of the record cannot show that an appliance is absent
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +40,19 @@ class Use:
     relaxations: Relaxations
 
     @classmethod
-    def nothing(cls, record: Record, count: int) -> "Use":
+    def nothing(cls, record: Record, relaxations: Relaxations) -> "Use":
+        count = len(relaxations.household.appliances)
         steps, days = (len(record.watts), count), (len(record.dates), count)
         estimate = Estimate(np.zeros(steps), np.zeros(days), np.zeros(days), np.zeros(count))
         runs = np.zeros(steps), np.zeros(steps, dtype=bool)
-        return cls(estimate, *runs, np.zeros(days), np.zeros(days), np.ones(count), Relaxations(days[0]))
+        return cls(estimate, *runs, np.zeros(days), np.zeros(days), np.ones(count), relaxations)
+
+    def clear(self, absent: Mask) -> None:
+        """Give these appliances (I,) no energy and no runs."""
+        estimate = self.estimate
+        for figures in (estimate.watts, estimate.low, estimate.high, self.on, self.running):
+            figures[:, absent] = 0
+        self.minutes[:, absent] = self.cycles[:, absent] = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,22 +66,28 @@ class Appliances:
     @property
     def coarsest(self) -> int:
         """The seconds between readings beyond which the chains do not follow them."""
-        steps = FINE_STEPS if self.household.coarse else limits.MAX_COARSENESS
+        steps = (
+            FINE_STEPS
+            if self.household.coarse and self.settings.decode != "relaxed"
+            else limits.MAX_COARSENESS
+        )
         return int(steps * self.household.sample_period)
 
     def __call__(self, record: Record) -> Use:
-        use = Use.nothing(record, len(self.household.appliances))
         if not self.household.appliances or not len(record.dates):
-            return use
+            return Use.nothing(record, self._relaxations(record, self.household))
         trust = self._trust(record)
         fine = trust > 0
         self._warn_of_coarse_days(record, fine)
+        household = self.adapted_to(record, quiet=True) if self.settings.adapt else self.household
+        use = Use.nothing(record, self._relaxations(record, household))
         if (trust < 1).any():
             self._from_coarse_days(record, trust < 1, use)
         if fine.any():
-            use = replace(use, relaxations=self._from_fine_days(record, trust, use))
-            if self.settings.adapt and (fine.all() or fine.sum() >= TELLING_DAYS):
-                self._infer_ownership(record, fine, use)
+            self._from_fine_days(record, trust, DayExplainer(household, self.settings, self.backend), use)
+            if self.settings.adapt:
+                use.ownership[:] = self._ownership(record, fine, use)
+                use.clear(use.ownership < coarse.UNLIKELY)
         else:
             with reporting(self.settings.progress, "Disaggregating", "days") as tell:
                 tell(len(fine), len(fine))
@@ -111,6 +106,14 @@ class Appliances:
             return self.household
         return adapted(self.household, self.settings, self.backend, days, quiet=quiet)
 
+    def _relaxations(self, record: Record, household: Household) -> Relaxations:
+        solvable = (record.resolution <= limits.MAX_COARSENESS * record.period) & (
+            record.period == household.sample_period and bool(household.appliances)
+        )
+        days = [record.watts[day] if has else None for day, has in zip(record.days, solvable, strict=True)]
+        # The result keeps these, and a function that is told of progress might not pickle.
+        return Relaxations(household, replace(self.settings, progress=False), self.backend, days)
+
     def _trust(self, record: Record) -> Array:
         """The share (D,) of each day's estimate that is the chains'. The rest is coarse evidence's.
 
@@ -124,11 +127,12 @@ class Appliances:
 
     def _warn_of_coarse_days(self, record: Record, fine: Mask) -> None:
         period, coarsest = self.household.sample_period, record.resolution.max()
-        if self.household.coarse or coarsest <= FINE_STEPS * period:
+        blurred = (record.resolution[fine] > FINE_STEPS * period).any()
+        if coarsest <= FINE_STEPS * period or (self.household.coarse and not blurred):
             return
         effect = (
             "Short runs will be missed"
-            if fine.all()
+            if fine.all() or self.household.coarse
             else "That is too coarse for this model, so each appliance is given its usual day"
         )
         warn(
@@ -136,13 +140,9 @@ class Appliances:
             f"{effect}. Use the shipped model as it is, or train one with a longer sample_period."
         )
 
-    def _from_fine_days(self, record: Record, trust: Array, use: Use) -> Relaxations:
+    def _from_fine_days(self, record: Record, trust: Array, explainer: DayExplainer, use: Use) -> None:
         """Fill in the days of `use` on which the chains have any `trust`."""
-        settings, chosen, steps = self.settings, np.flatnonzero(trust), record.days
-        household = self.adapted_to(record, quiet=True) if settings.adapt else self.household
-        # The result keeps the explainer, and a function that is told of progress might not pickle.
-        explainer = DayExplainer(household, replace(settings, progress=False), self.backend)
-        relaxations, estimate = Relaxations(len(trust), explainer), use.estimate
+        settings, steps, estimate = self.settings, record.days, use.estimate
 
         def explain(day: int) -> None:
             at = steps[day]
@@ -156,16 +156,15 @@ class Appliances:
                 estimate.low[day], estimate.high[day] = answer.low, answer.high
             use.on[at], use.running[at] = answer.on, answer.running
             for i, running in enumerate(answer.running.T):
-                _, hours, cycles = statistics.of_readings(record.watts[at], running, household.step_hours)
+                _, hours, cycles = statistics.of_readings(record.watts[at], running, record.period / 3600)
                 use.minutes[day, i], use.cycles[day, i] = round(60 * hours, 9), cycles
             if answer.relaxed:
-                relaxations.solved[day] = answer.relaxed
-            else:
-                relaxations.unsolved[day] = record.watts[at]
+                use.relaxations.solved[day] = answer.relaxed
 
-        Mapper(settings.n_jobs, settings.progress, "Disaggregating", "day")(explain, chosen.tolist())
+        Mapper(settings.n_jobs, settings.progress, "Disaggregating", "day")(
+            explain, np.flatnonzero(trust).tolist()
+        )
         estimate.correlation[:] = np.maximum(estimate.correlation, explainer.correlation)
-        return relaxations
 
     def _from_coarse_days(self, record: Record, days: Mask, use: Use) -> None:
         """Fill in these days of `use`."""
@@ -183,31 +182,26 @@ class Appliances:
         estimate.correlation[:], use.ownership[:] = answer.estimate.correlation, answer.ownership
         use.minutes[days], use.cycles[days] = answer.minutes, answer.cycles
 
-    def _infer_ownership(self, record: Record, fine: Mask, use: Use) -> None:
-        """Judge from the fine days what the home owns, and clear from `use` what it very probably lacks."""
-        estimate, standby = (
-            use.estimate,
+    def _ownership(self, record: Record, fine: Mask, use: Use) -> Array:
+        """The higher of what fine days and coarse days say, since a home may get or lose a machine."""
+        standby, hours = (
             [appliance.chain.watts[0] for appliance in self.household.appliances],
+            record.hours_seen,
         )
-        kwh = record.daily_kwh(np.maximum(estimate.watts - standby, 0))[fine]
-        use.ownership[:] = coarse.ownership(
+        kwh = record.daily_kwh(np.maximum(use.estimate.watts - standby, 0))[fine]
+        from_fine = coarse.ownership(
             self.household.coarse,
             self._populations,
             kwh,
-            record.hours_seen[fine] / 24,
+            hours[fine] / 24,
             record.resolution[fine],
             has=self.settings.has or (),
         )
-        for figures in (
-            estimate.watts,
-            estimate.low,
-            estimate.high,
-            use.on,
-            use.running,
-            use.minutes,
-            use.cycles,
-        ):
-            figures[:, use.ownership < coarse.UNLIKELY] = 0
+        if fine.all():
+            return from_fine
+        said = np.array([from_fine, use.ownership])
+        telling = np.array([hours[fine].sum(), hours[~fine].sum()]) >= TELLING_SHARE * hours.sum()
+        return (said * (telling[:, None] | (said > 1 - coarse.UNLIKELY))).max(axis=0)
 
     @property
     def _populations(self) -> dict[Name, Population]:

@@ -10,6 +10,7 @@ from nilmtk_lbm import timeline
 from nilmtk_lbm.errors import DataError, ParameterError, suggest, warn
 from nilmtk_lbm.home import training as home_training
 from nilmtk_lbm.home.model import ALWAYS_ON, SOLAR, HomeModel
+from nilmtk_lbm.home.survey import SURVEY
 from nilmtk_lbm.home.synthetic import MeteredHome
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings, TrainingSettings
@@ -33,7 +34,8 @@ def trained(
     large, wanted = training.large_loads or (), settings.appliances
     if large:
         columns = wanted or appliances_in(frames)
-        wanted = tuple(name for name in columns if names.best_match(name, large) is None)
+        taken = names.pair_up(large, columns).values()
+        wanted = tuple(name for name in columns if name not in taken)
         if ALWAYS_ON in [*wanted, *large]:
             raise ParameterError(
                 f"{ALWAYS_ON!r} is worked out from the mains. Leave that column out, or rename it."
@@ -60,12 +62,18 @@ def _ac_type(frames: Sequence[pd.DataFrame]) -> str | None:
 def _large_loads(frames: Sequence[pd.DataFrame], wanted: Sequence[Name], seed: int) -> HomeModel:
     homes = [home for frame in frames if (home := _metered_home(frame, wanted))]
     for name in wanted:
-        if not any(names.label(name) in home.loads for home in homes):
+        if not any(_spelt(name) in home.loads for home in homes):
             raise DataError(
                 f"No training home has readings of both 'mains' and the large load {name!r}. "
                 f"{suggest(name, appliances_in(frames))}"
             )
     return home_training.train(homes, seed)
+
+
+def _spelt(name: Name) -> str:
+    """A load that surveys know gets the name that they know it by, so "Solar" is still generation."""
+    same = (known for known in SURVEY if names.type_and_instance(known) == names.type_and_instance(name))
+    return next(same, names.label(name))
 
 
 def _metered_home(frame: pd.DataFrame, wanted: Sequence[Name]) -> MeteredHome | None:
@@ -80,7 +88,7 @@ def _metered_home(frame: pd.DataFrame, wanted: Sequence[Name]) -> MeteredHome | 
     for name, column in names.pair_up(wanted, columns_of(frame)).items():
         watts = timeline.watts_of(frame.iloc[:, labels.index(column)], f"The training column {column!r}")
         if np.isfinite(watts).any():
-            loads[names.label(name)] = np.concatenate(mains.grid.days(stamps, watts))
+            loads[_spelt(name)] = np.concatenate(mains.grid.days(stamps, watts))
     consumed = mains.record.watts
     if SOLAR in loads and (consumed < 0).any():
         consumed = consumed + loads[SOLAR]

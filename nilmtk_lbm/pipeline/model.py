@@ -158,8 +158,9 @@ class Model:
 
     @property
     def prior(self) -> PopulationPrior:
-        """The population prior of the reported appliances. Large loads have none of this kind."""
-        return PopulationPrior({a.name: a.population for a in self._shown().appliances})
+        """The population prior of the reported appliances. A large load's table is empty."""
+        populations = {a.name: a.population for a in self._shown().appliances}
+        return PopulationPrior(populations, [name for name in self.appliances if name not in populations])
 
     @property
     def accuracy(self) -> pd.DataFrame:
@@ -228,6 +229,10 @@ def model_fingerprint(model: Model) -> str:
     """A hash of all that the model has learned, whatever its settings."""
     files = model_file.model_files(model._household, Settings())
     return hashlib.sha256(json.dumps([files], sort_keys=True).encode()).hexdigest()[:32]
+
+
+def has_large_loads(model: Model) -> bool:
+    return model._household.home is not None
 
 
 def saved_settings(model: Model) -> dict[str, Any]:

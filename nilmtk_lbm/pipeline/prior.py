@@ -26,8 +26,8 @@ class PopulationPrior:
     Build one with `from_dataset`, `from_frames` or `load`, and pass it as the `prior` parameter.
     """
 
-    def __init__(self, populations: Mapping[Name, Population]) -> None:
-        self._populations = dict(populations)
+    def __init__(self, populations: Mapping[Name, Population], uncounted: Sequence[Name] = ()) -> None:
+        self._populations, self._uncounted = dict(populations), list(uncounted)
 
     @classmethod
     def from_frames(
@@ -74,10 +74,12 @@ class PopulationPrior:
     def table(self, appliance: Name) -> pd.DataFrame:
         """A row per daily cycle count: its probability, and the kWh and minutes that go with it."""
         found = names.best_match(names.checked(appliance), self._populations)
+        columns = ["probability", "kwh", "kwh_sd", "minutes", "minutes_sd"]
+        if appliance in self._uncounted:  # a large load, which has no cycles
+            return pd.DataFrame(index=pd.Index([], int, name="cycles"), columns=columns, dtype=float)
         if found is None:
             raise ParameterError(f"The prior has no {appliance!r}. {suggest(appliance, self._populations)}")
         people = self._populations[found]
-        columns = ("probability", "kwh", "kwh_sd", "minutes", "minutes_sd")
         index = pd.Index(people.cycles.astype(int), name="cycles")
         return pd.DataFrame({column: getattr(people, column) for column in columns}, index=index)
 

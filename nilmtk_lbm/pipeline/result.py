@@ -110,8 +110,8 @@ class Result:
     def statistics(self) -> pd.DataFrame:
         """The relaxed program's `kwh`, `minutes` and `cycles`, and `xi`, a dict of weights by count.
 
-        They are NaN for large loads and on days too coarse for the chains. A model with evidence does not
-        need the program, and solves it only when this or `solves` is first asked for.
+        They are NaN for large loads and on days too coarse for the chains. Unless the answer is the
+        relaxed one, the program is solved exactly only when this or `solves` is first asked for.
         """
         days, chains = self._use.relaxations.by_day, len(self._use.ownership)
         figures = np.full((len(days), chains, 3), np.nan)

@@ -162,7 +162,7 @@ def chunk_of(frames: Mapping[Name, Any]) -> Chunk:
         what = f"The training data for {name!r}"
         readings, kind = timeline.power_column(frame, what)
         timeline.stamps_of(readings.index, what)
-        index, watts = readings.index.as_unit("ns"), timeline.watts_of(readings, what)
+        index, watts = readings.index.as_unit("ns"), timeline.watts_of(readings, what, net=name == MAINS)
         zone = next(iter(meters.values())).index.tz if meters else index.tz
         if (zone is None) != (index.tz is None):
             raise DataError(

@@ -7,7 +7,7 @@ from typing import Any
 
 from nilmtk_lbm.errors import ParameterError
 from nilmtk_lbm.model.settings import Settings, TrainingSettings
-from nilmtk_lbm.pipeline.model import Model, saved_settings, split_parameters
+from nilmtk_lbm.pipeline.model import Model, has_large_loads, saved_settings, split_parameters
 from nilmtk_lbm.support.checks import flag, reject_unknown
 from nilmtk_lbm.support.names import Name
 
@@ -35,10 +35,13 @@ class Options:
 
     def applied_to(self, model: Model) -> Model:
         """NILMTK scores single steps, and may cut a record anywhere. So by default an estimate is runs, not
-        their mean, and each day stands alone, whatever the model would do elsewhere.
+        their mean, and each day stands alone, even where a model of the whole bill reads records whole.
         """
         is_mean = saved_settings(model)["decode"] == "mean"
-        return model.replace(**{"adapt": False, **({"decode": "runs"} if is_mean else {}), **self.solving})
+        defaults: dict[str, Any] = ({"adapt": False} if has_large_loads(model) else {}) | (
+            {"decode": "runs"} if is_mean else {}
+        )
+        return model.replace(**defaults | self.solving)
 
 
 def read_options(params: Any, keywords: Mapping[str, Any], methods: tuple[str, ...]) -> Options:

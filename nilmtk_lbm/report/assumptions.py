@@ -9,6 +9,7 @@ from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.support.names import is_a, label
 
+TELLING_EXPORT = 0.002  # of all that the meter read; less may be a faulty reading
 SURE = 0.9  # from this probability on, of having a load or of lacking it, only the opposite flag is offered
 
 
@@ -42,7 +43,7 @@ def assumptions(result: Result, model: Model) -> list[Assumption]:
             kwh, most = totals[name]
             if not is_a(name, ALWAYS_ON):
                 found.append(Assumption(label(name), probability, 0 if kwh else most))
-        elif (result.mains < 0).any():
+        elif probability and -result.mains.clip(upper=0).sum() > TELLING_EXPORT * result.mains.abs().sum():
             found.append(Assumption(SOLAR, 1.0, settled=True))
         elif knows_solar(model):
             found.append(Assumption(SOLAR, probability))

@@ -45,7 +45,6 @@ def test_any_step_keeps_the_energy_and_gives_every_appliance_some(pretrained, fo
     assert result.mains.sum() * step == pytest.approx(fortnight["mains"].sum() * 60)
     assert (result.summary()["kwh"][SMALL] > 0.1 * fortnight[SMALL].sum() / 60_000).all()
     assert result.runs.empty
-    assert result.solves.empty
     assert_adds_up(result)
 
 
@@ -141,3 +140,11 @@ def test_coarse_readings_cannot_adapt_a_model_and_say_why(pretrained, fortnight)
     with pytest.warns(LBMWarning, match="too coarse to show"):
         adapted = pretrained.adapt(every(30, fortnight["mains"]))
     pd.testing.assert_frame_equal(adapted.summary(), pretrained.summary())
+
+
+def test_the_program_is_still_there_up_to_five_steps(pretrained, fortnight):
+    mains = fortnight["mains"].iloc[:1440]
+    assert [len(pretrained.explain(every(minutes, mains)).solves) for minutes in (5, 15)] == [1, 0]
+    with pytest.warns(LBMWarning, match="Short runs"):
+        relaxed = pretrained.explain(every(5, mains) + 500, decode="relaxed")
+    np.testing.assert_allclose(relaxed.statistics["kwh"][:5], relaxed.daily["kwh"][:5], atol=0.01)

@@ -118,3 +118,36 @@ def test_users_can_train_large_loads_from_their_own_submeters(month, tmp_path):
 def test_a_large_load_needs_mains_beside_it(month):
     with pytest.raises(LBMError, match="both 'mains' and the large load 'electric vehicle'"):
         Model.fit([with_a_car(month).drop(columns="mains")], large_loads=["electric vehicle"])
+
+
+def test_fine_days_without_an_appliance_do_not_erase_coarse_days_with_it(pretrained):
+    home = simulate_home(50, seed=1)
+    before, after = home.iloc[: 30 * 720], home.iloc[30 * 720 :]
+    mains = pd.concat([before["mains"].resample("10min").mean(), after["mains"] - after["dish washer"]])
+    found = pretrained.explain(mains).power["dish washer"].sum()
+    assert found == pytest.approx(before["dish washer"].sum(), rel=0.5)
+
+
+def test_a_long_gap_says_nothing_of_what_a_home_owns(pretrained):
+    home = simulate_home(30, seed=1, sample_period=600)
+    mains = home["mains"] - home["dish washer"]
+    broken = pd.concat([mains.iloc[: 15 * 144], mains.iloc[15 * 144 :].shift(14, freq="D")])
+    whole, parts = (pretrained.explain(watts).ownership["dish washer"] for watts in (mains, broken))
+    assert parts == pytest.approx(whole, abs=0.05)
+
+
+def test_large_loads_take_only_their_own_columns_however_they_are_spelt(month, monkeypatch):
+    given = []
+    monkeypatch.setattr("nilmtk_lbm.home.training.train", lambda homes, seed: given.extend(homes))
+    solar = pd.Series(2000.0 * (month.index.hour == 12), month.index)
+    frame = pd.DataFrame(
+        {"mains": month - solar, "Solar": solar, "heater 1": month / 4, "heater 2": month / 2}
+    )
+    model = Model.fit([frame], sample_period=1800, large_loads=["Solar", "heater 2"])
+    assert model.appliances == ["heater 1"]
+    assert list(given[0].loads) == ["solar", "heater 2"]
+    np.testing.assert_allclose(given[0].record.watts, month.resample("1h").mean())
+
+
+def test_every_reported_load_has_a_table_in_the_prior(pretrained):
+    assert [pretrained.prior.table(name).empty for name in pretrained.appliances] == [False] * 5 + [True] * 7
