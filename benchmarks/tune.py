@@ -53,7 +53,7 @@ LOSS = {
     "record": 0.4,
     "hour": 0.5,
 }  # the first two of runs, the rest of means
-RANGES = ["home_error", "cycling_error", "doubt_below", "doubt_above", "unseen"]
+RANGES = ["home_error", "cycling_error", "doubt_below", "doubt_above", "unseen", "overlapping"]
 SHARES = [
     "outliers",
     "part_step",
@@ -188,30 +188,32 @@ def fitted_ranges(table: pd.DataFrame, constants: Constants) -> Constants:
         covered, interval = range_figures(with_ranges(table, at(values)))
         return interval + 100 * (covered - COVERAGE) ** 2
 
-    corners = np.array([0.1, 0.3, 1, 2, 0.1]) * (1 + np.eye(len(RANGES) + 1, len(RANGES)))
+    corners = np.array([0.1, 0.3, 1, 2, 0.1, 0.5]) * (1 + np.eye(len(RANGES) + 1, len(RANGES)))
     return at(
         minimize(
-            loss, corners[-1], method="Nelder-Mead", options={"initial_simplex": corners, "maxfev": 300}
+            loss, corners[-1], method="Nelder-Mead", options={"initial_simplex": corners, "maxfev": 400}
         ).x
     )
 
 
-def with_correlations(table: pd.DataFrame, constants: Constants) -> Constants:
-    """The mean product of two days' errors in one home, over their mean square."""
-    errors = table.assign(error=table["true"] - table["mean"]).groupby(["cycling", "fold", "name"])["error"]
-    found = (
-        errors.agg(lambda e: (e.sum() ** 2 / (e @ e) - 1) / (len(e) - 1)).groupby("cycling").mean().round(2)
+def totals(table: pd.DataFrame, correlation: float) -> pd.DataFrame:
+    """A row for each appliance's whole record in each fold."""
+    rows = [
+        (
+            days["true"].sum(),
+            *total_range(*days[["mean", "low", "high"]].to_numpy().T, correlation),
+            1 / len(days),
+        )
+        for _, days in table.groupby(["fold", "name"])
+    ]
+    return pd.DataFrame(rows, columns=["true", "low", "high", "weight"])
+
+
+def best_correlation(table: pd.DataFrame) -> float:
+    """The one whose ranges of whole records have the least interval score."""
+    return min(
+        np.linspace(0, 1, 21).round(2).tolist(), key=lambda value: range_figures(totals(table, value))[1]
     )
-    return replace(constants, correlation=float(found[False]), cycling_correlation=float(found[True]))
-
-
-def totals_covered(table: pd.DataFrame, constants: Constants) -> float:
-    covered = []
-    for (_, _, cycling), days in table.groupby(["fold", "name", "cycling"]):
-        correlation = constants.cycling_correlation if cycling else constants.correlation
-        low, high = total_range(*days[["mean", "low", "high"]].to_numpy().T, correlation)
-        covered.append(low <= days["true"].sum() <= high)
-    return float(np.mean(covered))
 
 
 def tune_ranges(table: pd.DataFrame, constants: Constants) -> Constants:
@@ -220,9 +222,12 @@ def tune_ranges(table: pd.DataFrame, constants: Constants) -> Constants:
         with_ranges(table[home == name], fitted_ranges(table[home != name], constants)) for name in set(home)
     )
     records = left_out[np.array([fold[2] > 1 for fold in FOLDS.values()])[left_out["fold"]]]
-    constants = with_correlations(records, fitted_ranges(table, constants))
     print("In homes left out: covered {:.2f}, interval score {:.2f}".format(*range_figures(left_out)))
-    print(f"Ranges of whole records cover {totals_covered(records, constants):.2f}")
+    constants = fitted_ranges(table, constants)
+    for cycling, days in records.groupby("cycling"):
+        name, value = "cycling_correlation" if cycling else "correlation", best_correlation(days)
+        print(f"With {name} = {value}, whole records are covered {range_figures(totals(days, value))[0]:.2f}")
+        constants = replace(constants, **{name: value})
     return constants
 
 

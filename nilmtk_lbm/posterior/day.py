@@ -83,15 +83,17 @@ class Melder:
         seen, hours = ~np.isnan(mains), self.period / 3600
         watts, on = np.array([(belief.mean[seen], belief.on[seen]) for belief in beliefs]).swapaxes(0, 1)
         above = watts - np.array([chain.watts[:1] for chain in self.chains])
+        rest = np.maximum(mains[seen] - mains[seen].min(initial=np.inf) - above.sum(axis=0), 0)
+        spare = np.maximum(np.array([[chain.watts.max()] for chain in self.chains]) - watts, 0)
         # Where runs are blurred, the draws are as wide as the population, and already hold every doubt.
-        doubt = (above * (1 - on)).sum(axis=1) * [not habits.blurred for habits in self.habits]
-        rest = np.maximum(mains[seen] - mains[seen].min(initial=np.inf) - above.sum(axis=0), 0).sum()
+        sharp = np.array([not habits.blurred for habits in self.habits]) * hours / 1000
         usual = np.array([people.probability @ people.kwh for people in self.populations]) * seen.mean()
         return Energies(
             watts.sum(axis=1) * hours / 1000,
             np.sqrt([belief.variance for belief in beliefs]),
-            doubt * hours / 1000,
-            np.sqrt(usual * rest * hours / 1000),
+            (above * (1 - on)).sum(axis=1) * sharp,
+            np.sqrt(usual * rest.sum() * hours / 1000),
+            (on * np.minimum(rest, spare)).sum(axis=1) * sharp,
             np.array([habits.cycling for habits in self.habits]),
         )
 

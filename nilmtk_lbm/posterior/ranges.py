@@ -23,13 +23,15 @@ class Energies(NamedTuple):
     sd: Array  # between the draws
     doubt: Array  # the mean's sum, with each step weighted by the probability of being off
     room: Array  # the geometric mean of the population's day, and of what the mains leaves unexplained
+    overlap: Array  # what is unexplained while it is on, as far as its highest state could have drawn it
     cycling: Mask
 
 
 def kwh_range(energies: Energies, constants: Constants) -> tuple[Array, Array]:
     """A fridge's doubts are over when it ran and not whether, and its error is nearly all the home's."""
-    mean, sd, doubt, room, cycling = energies
+    mean, sd, doubt, room, overlap, cycling = energies
     either = DEVIATIONS * sd + mean * np.where(cycling, constants.cycling_error, constants.home_error)
     below = either + ~cycling * constants.doubt_below * doubt
-    above = either + ~cycling * (constants.doubt_above * doubt + constants.unseen * room)
+    missed = constants.doubt_above * doubt + constants.unseen * room + constants.overlapping * overlap
+    above = either + ~cycling * missed
     return np.maximum(mean - below, 0), mean + above
