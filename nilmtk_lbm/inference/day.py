@@ -149,7 +149,7 @@ def _whole_day(values: Array, watts: Array, fill: float, skip: int = 0) -> Array
 
 def within(estimate: Array, mains: Array) -> Array:
     """Estimates (T, I) scaled down wherever they sum to more than mains; NaN where mains is."""
-    total = estimate.sum(axis=1)
+    total = np.sort(estimate, axis=1).sum(axis=1)  # so that the order of the columns changes no digit
     # A hair under, so that the sum stays within mains in any order of adding.
     room = mains * (1 - 1e-12)
     over = total > room
