@@ -122,6 +122,7 @@ class ProcessRunner(Runner):
         with suppress(psutil.Error):
             for process in (self._process, *self._process.children(recursive=True)):
                 process.kill()
+            self._process.wait(1)  # so that its memory is free, and its CPU time is counted as the worker's
 
     def _listen(self) -> None:
         with suppress(OSError), self._process:  # which closes the pipes, and waits for its end
