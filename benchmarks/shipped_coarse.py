@@ -35,8 +35,9 @@ from nilmtk_lbm.support.record import Record, total_range
 from nilmtk_lbm.training.fitting import usages
 
 READERS = [  # spacings in seconds, as often as each is shown; widths; and steps of descent
-    ((240, 240, 300, 400, 600, 600, 900), (24, 32, 48, 48), 20000),
-    ((1200, 1800, 1800, 1800, 3600), (32, 40, 48), 15000),
+    ((240, 240, 300, 400), (24, 32, 48, 48), 20700),
+    ((600, 600, 900), (32, 40, 48, 48), 11400),
+    ((1200, 1800, 1800, 1800, 3600), (32, 48, 56), 6700),
 ]
 TRAINING_HOMES, CALIBRATION_HOMES = (14000, 4), (2000, 14)  # how many, and their days
 TWO_MINUTE_HOMES = 800  # of the calibration homes, since those networks are the slowest
@@ -120,14 +121,17 @@ def two_minute_kwh(networks: Sequence[Network], outputs: Sequence[int], homes: H
 
 
 def train(data: Path, two_minute: Model | None = None) -> CoarseModel:
-    """Ownership at two minutes is calibrated for `two_minute`'s networks; by default, the shipped ones."""
+    """Ownership at two minutes is calibrated for `two_minute`'s first network; by default, the shipped one."""
     seen, unseen = parts(data)
     homes = Neighbourhood(seen, seed=0).homes(*TRAINING_HOMES)
     readers = [train_reader(homes, *reader, seed=0) for reader in READERS]
     homes = Neighbourhood(unseen, seed=1).homes(*CALIBRATION_HOMES)
     household = (two_minute or Model.pretrained())._household
     outputs = [household.appliances[household.names.index(name)].output for name in APPLIANCES]
-    estimates = {PERIOD: two_minute_kwh(household.networks, outputs, homes), **estimated_kwh(readers, homes)}
+    estimates = {
+        PERIOD: two_minute_kwh(household.networks[:1], outputs, homes),
+        **estimated_kwh(readers, homes),
+    }
     return calibrated(readers, homes, estimates)
 
 

@@ -19,8 +19,10 @@ from nilmtk_lbm.evidence.coarse.model import Calibration
 from nilmtk_lbm.support.arrays import Array, Indices
 from nilmtk_lbm.support.record import COVERAGE
 
-ALPHA = 0.5  # the synthetic homes' weight beside the population's, in the logarithmic pool of their mean days
-MOST_DAYS = 14  # a longer record counts as this many, since no real home has exactly one of the looks
+# These three were chosen on real homes that were left out, which mislead more than synthetic ones do.
+ALPHA = 2 / 3  # the weight of the surveys behind the synthetic homes, in their log pool with the population
+NARROWING = 0.8  # of the spread of homes' use, so that a home's own bias is less often taken for its habits
+MOST_DAYS = 7  # a longer record counts as this many, since no real home has exactly one of the looks
 TAILS = ((1 - COVERAGE) / 2, (1 + COVERAGE) / 2)
 
 
@@ -48,7 +50,8 @@ def class_prior(appliance: Calibration, population_kwh: float, owned: float) -> 
     """q(h), (H,): among owners, the home's mean day is log-normal about the pooled mean."""
     mean = max(population_kwh, 1e-6) ** (1 - ALPHA) * appliance.typical_kwh**ALPHA
     centres = np.log(np.maximum.accumulate(appliance.usage[1:] @ appliance.levels) / mean)
-    edges = (centres[1:] + centres[:-1]) / 2 / appliance.spread + appliance.spread / 2
+    spread = NARROWING * appliance.spread
+    edges = (centres[1:] + centres[:-1]) / 2 / spread + spread / 2
     return np.append(1 - owned, owned * np.diff(ndtr(edges), prepend=0, append=1))
 
 
