@@ -121,7 +121,7 @@ def two_minute_kwh(networks: Sequence[Network], outputs: Sequence[int], homes: H
 
 
 def train(data: Path, two_minute: Model | None = None) -> CoarseModel:
-    """Ownership at two minutes is calibrated for `two_minute`'s first network; by default, the shipped one."""
+    """Ownership at two minutes is calibrated on `two_minute`, by default the shipped model."""
     seen, unseen = parts(data)
     homes = Neighbourhood(seen, seed=0).homes(*TRAINING_HOMES)
     readers = [train_reader(homes, *reader, seed=0) for reader in READERS]
