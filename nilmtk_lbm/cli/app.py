@@ -58,6 +58,7 @@ register(
     "disaggregate meter.csv --out report --timezone Europe/Berlin --price 0.35 --currency EUR",
     "disaggregate phases.xlsx --out report --column L1 --column L2 --column L3 --unit kW",
     "disaggregate meter.csv --out report --model my-model --adapt",
+    'disaggregate meter.csv --out report --has "electric vehicle" --lacks heating cooling',
 )
 register(
     train,
