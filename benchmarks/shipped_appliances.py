@@ -14,6 +14,7 @@ from nilmtk_lbm import Model
 from nilmtk_lbm.evidence.network import Network
 from nilmtk_lbm.evidence.synthetic.days import Synthesiser
 from nilmtk_lbm.evidence.training import Plan, train_on
+from nilmtk_lbm.model.household import Appliance
 from nilmtk_lbm.pipeline.homes import to_home, to_homes
 from nilmtk_lbm.submeters import ON_WATTS, Usage
 from nilmtk_lbm.support.threads import Mapper
@@ -25,6 +26,9 @@ CREDIT = (
     "others, TU Darmstadt, which is made available under the Open Database License."
 )
 PERIOD = 120
+# A fridge freezer's year in the UK Household Electricity Survey of 2012, read at second hand. Our own homes'
+# fridges were nearly all metered for just one day of January.
+FRIDGE_KWH = 425
 PLAN = Plan(steps=5100, networks=1, widths=(24, 32, 32, 48, 48))
 SEEDS = (0, 1, 3)  # a network for each, on synthetic days of its own
 # So many other loads resemble these two that, without this, their totals are too low in held-out homes.
@@ -39,7 +43,7 @@ OTHER_LOADS = [
 def train(data: Path) -> Model:
     """Chains and the population come from whole homes. The networks learn from lone plugs as well."""
     model = Model.fit([home for home in homes(data) if "mains" in home], appliances=APPLIANCES)
-    appliances = model._household.appliances
+    appliances = [with_national_mean(appliance) for appliance in model._household.appliances]
     on_watts = {a.name: a.chain.on_watts for a in sorted(appliances, key=lambda a: a.name)}
     household = replace(
         model._household,
@@ -48,6 +52,17 @@ def train(data: Path) -> Model:
         credit=CREDIT,
     )
     return Model(household, replace(model._settings, method="guided"))
+
+
+def with_national_mean(appliance: Appliance) -> Appliance:
+    """A fridge's cycles keep their number and length, and take the national survey's mean energy."""
+    if appliance.name != "fridge":
+        return appliance
+    people = appliance.population
+    factor = FRIDGE_KWH / 365 / (people.kwh @ people.probability)
+    return replace(
+        appliance, population=replace(people, kwh=factor * people.kwh, kwh_sd=factor * people.kwh_sd)
+    )
 
 
 def network(data: Path, on_watts: dict[str, float], seed: int) -> Network:

@@ -151,3 +151,14 @@ def test_large_loads_take_only_their_own_columns_however_they_are_spelt(month, m
 
 def test_every_reported_load_has_a_table_in_the_prior(pretrained):
     assert [pretrained.prior.table(name).empty for name in pretrained.appliances] == [False] * 5 + [True] * 7
+
+
+def test_a_fridge_s_total_moves_towards_the_survey_s_but_keeps_its_order(pretrained):
+    home, usual = simulate_home(6, seed=1), pretrained.summary().loc["fridge", "kwh a day"]
+    found = {}
+    for size in (0.6, 1.2):
+        mains = home["mains"] + (size - 1) * home["fridge"]
+        found[size] = [
+            pretrained.explain(mains, adapt=flag).power["fridge"].mean() * 0.024 for flag in (False, True)
+        ]
+    assert found[0.6][0] < found[0.6][1] < min(found[1.2][1], usual)

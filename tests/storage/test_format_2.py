@@ -1,4 +1,4 @@
-"""A model of format 2, with small untrained networks, and what they read when that format was first written."""
+"""A model of format 2, with small untrained networks, and what they read when it was first written."""
 
 import json
 from pathlib import Path

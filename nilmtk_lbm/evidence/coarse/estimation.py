@@ -105,6 +105,29 @@ def ownership(
     return found
 
 
+def level_factors(
+    model: CoarseModel | None,
+    populations: Mapping[Name, Population],
+    kwh: Array,
+    coverage: Array,
+    resolution: Indices,
+) -> Array:
+    """The factor (L,) that melds an owner's level of use with the population's; 1 for an unknown appliance.
+
+    It is (sum_d E[energy_d | the record] / sum_d kwh_d)^(1/2), for arguments as in `ownership`. The root
+    pools that posterior equally with the days as they were read, which show more than their sums do.
+    """
+    found = np.ones(len(populations))
+    known = _known(model, populations)
+    for column, (name, population) in enumerate(populations.items()):
+        if model and name in known and (read := kwh[:, column].sum()) > 0:
+            appliance = model.appliances[known[name]]
+            days = Days(kwh[:, column], coverage, spacing_for(resolution, model.spacings))
+            classes = class_posterior(appliance, days, _prior(appliance, population, True, False))
+            found[column] = np.sqrt(day_posterior(appliance, days, classes)[0] @ coverage / read)
+    return found
+
+
 def _known(model: CoarseModel | None, wanted: Collection[Name]) -> dict[Name, int]:
     """The model's column for each appliance that it knows, by name or by a synonym."""
     available: list[Name] = list(model.names) if model else []
