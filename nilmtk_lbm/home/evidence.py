@@ -69,14 +69,26 @@ def evidence_from(model: HomeModel, records: Sequence[Days]) -> Evidence:
         logits.append(class_logits(run, votes))
         multiples.append(shares(curves))
     watts = np.mean(multiples, axis=0) * (1000 * batch.scales[..., None, None])
-    mean_watts = np.tensordot(run.means, watts[:, :, :, 0].mean(axis=1, dtype=float), 1)
-    summaries = _summaries(np.mean(logits, axis=0, dtype=float), mean_watts, np.bincount(batch.records))
-    return Evidence(summaries[batch.records], watts[:, :, :, 1:])
+    mean_logits, lengths = np.mean(logits, axis=0, dtype=float), np.array([days.length for days in records])
+    return Evidence(_summaries(mean_logits, watts, run.means, lengths)[batch.records], watts[:, :, :, 1:])
 
 
-def _summaries(logits: Array, mean_watts: Array, days: Indices) -> Array:
-    """(R, L, SUMMARIES): the votes, the mean of each curve that holds in any class, and brevity."""
-    estimate, low, high = np.log(0.1 + mean_watts / 50).transpose(2, 0, 1)
-    brevity = np.broadcast_to(np.minimum(days, 64)[:, None] ** -0.5, estimate.shape)
-    votes = logits - logits.mean(axis=-1, keepdims=True)
-    return np.dstack([votes, estimate, low, high, brevity, brevity * estimate, np.ones_like(estimate)])
+def _summaries(logits: Array, watts: Array, means: Float32, lengths: Indices) -> Array:
+    """(R, L, SUMMARIES) from the votes and the curves, whose days `means` (R, B) averages by record.
+
+    Each summary comes twice, the second time weighted by the record's length, since a year says more.
+    """
+    mean = np.tensordot(means, watts.mean(axis=1, dtype=float), 1)
+    estimate, if_owned = mean[..., 0, 0], mean[..., 1:, 0].mean(axis=-1)
+    peakiness = np.sqrt(means @ (watts[..., 0, 0] ** 2).mean(axis=1, dtype=float))
+    others = estimate.sum(axis=1, keepdims=True) - estimate
+    plain = np.dstack(
+        [
+            logits - logits.mean(axis=-1, keepdims=True),
+            np.log(0.1 + mean[..., 0, :] / 50),
+            3 * np.minimum(estimate / (if_owned + 0.1), 2),
+            *np.arcsinh([estimate / 100, peakiness / 200, others / 1000]),
+            np.ones_like(estimate),
+        ]
+    )
+    return np.dstack([plain, plain * (np.log(np.minimum(lengths, 365)) / np.log(365))[:, None, None]])

@@ -26,6 +26,7 @@ class Days:
     inputs: Float32  # (B, 24 + 2 MARGIN, INPUTS)
     load_scale: Float32  # (B, 24) about the most that a load could be drawing
     solar_scale: Float32  # (B, 24) about what panels would give under a clear sky
+    length: int  # the days in their record
 
 
 def floor_of(watts: Array) -> float:
@@ -81,7 +82,7 @@ def prepared(net: Array | Float32, chosen: Indices) -> Days:
     inputs = np.empty((INPUTS, *own.shape), np.float32)
     for row, channel in zip(inputs, channels, strict=True):
         row[:] = channel
-    return Days(inputs.transpose(1, 2, 0), load_scale[:, OWN_HOURS], solar_scale[:, OWN_HOURS])
+    return Days(inputs.transpose(1, 2, 0), load_scale[:, OWN_HOURS], solar_scale[:, OWN_HOURS], len(kw))
 
 
 def _ranked(ordered: Float32, shares: list[float]) -> Float32:

@@ -20,7 +20,8 @@ from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.record import COVERAGE
 
 ABSENT = 0.1  # a load that is less probable than this has no range
-DOUBTFUL, LIKELY = 0.35, 0.65  # between these probabilities, its estimate rises from nothing to all
+DOUBTFUL, RAMP = 0.35, 0.3  # from this probability, and over this much more, its estimate rises to the whole
+DOUBTFUL_IF_RARE = 0.2  # for a load in under a tenth of homes, this is already strong evidence
 TAIL = (1 - COVERAGE) / 2
 
 
@@ -58,7 +59,8 @@ def meld(model: HomeModel, evidence: Evidence, prior: Array, observed: Array) ->
     classes = class_posterior(model, evidence.summaries, prior)
     ownership = 1 - classes[..., 0]
     uses = classes[..., 1:] / np.maximum(classes[..., 1:].sum(axis=-1, keepdims=True), 1e-300)
-    weight = np.clip((ownership - DOUBTFUL) / (LIKELY - DOUBTFUL), 0, 1)
+    doubtful = np.where(model.prior[:, 0] > 0.9, DOUBTFUL_IF_RARE, DOUBTFUL)
+    weight = np.clip((ownership - doubtful) / RAMP, 0, 1)
     watts = np.einsum("dhlu,dlu->dhl", evidence.watts[..., 0], uses * weight[..., None])
     kwh = np.einsum("dhluc,dh->cdlu", evidence.watts, observed.astype(evidence.watts.dtype)) / 1000
     low, high = (_quantile(classes, kwh, model.stretch, share) for share in (TAIL, 1 - TAIL))

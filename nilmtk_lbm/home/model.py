@@ -13,7 +13,7 @@ CAR, TUMBLE_DRYER, COOKER = "electric vehicle", "tumble dryer", "cooker"
 USES = 3  # light, middling and heavy
 CLASSES = 1 + USES  # a home lacks a load, or has it with one of those uses
 OUTPUTS = 16  # for each load: a vote for each class, and the curves of any class and of each use
-SUMMARIES = 10  # of a record, for each load
+SUMMARIES = 24  # of a record, for each load
 CURVES = 3  # the estimate, and the two whose sums over a day are the ends of its range
 
 

@@ -37,7 +37,7 @@ WIDTHS = (40, 56, 80)
 FOLDS = 5  # each network leaves out one home in this many, on which it is then calibrated
 BATCH_RECORDS, RECORD_DAYS = 20, 8
 _SAMPLES, _WAITING = 3, 1000
-_TRIALS = 1000  # the most synthetic records that a network is calibrated on
+_TRIALS = 700  # the most synthetic records that a network is calibrated on
 _EMPHASIS = {WATER_HEATER: 1.5, CAR: 2.0, TUMBLE_DRYER: 2.0, COOKER: 2.0, SOLAR: 2.5}  # any other load: 1
 _HOUR_WEIGHT, _DAY_WEIGHT, _RANGE_WEIGHT, _CLASS_WEIGHT = 2.0, 1.0, 0.7, 0.08
 
@@ -129,7 +129,7 @@ def _batches(
             chosen = rng.permutation(len(example.net))[: _SAMPLES * RECORD_DAYS]
             days, truth = prepared(example.net, chosen), example.loads[:, chosen].transpose(1, 2, 0) / 1000
             for part in np.array_split(np.arange(len(chosen)), -(-len(chosen) // RECORD_DAYS)):
-                sample = Days(days.inputs[part], days.load_scale[part], days.solar_scale[part])
+                sample = Days(days.inputs[part], days.load_scale[part], days.solar_scale[part], days.length)
                 waiting.append((sample, truth[part].astype(np.float32), example.classes))
         drawn = [waiting.pop(rng.integers(len(waiting))) for _ in range(BATCH_RECORDS)]
         records, truths, classes = zip(*drawn, strict=True)
