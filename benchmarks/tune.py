@@ -53,7 +53,7 @@ LOSS = {
     "record": 0.4,
     "hour": 0.5,
 }  # the first two of runs, the rest of means
-RANGES = ["home_error", "cycling_error", "doubt_below", "doubt_above", "unseen", "overlapping"]
+RANGES = ["home_error", "cycling_error", "doubt_below", "doubt_above", "unseen", "overlapping", "standby"]
 SHARES = [
     "outliers",
     "part_step",
@@ -188,10 +188,10 @@ def fitted_ranges(table: pd.DataFrame, constants: Constants) -> Constants:
         covered, interval = range_figures(with_ranges(table, at(values)))
         return interval + 100 * (covered - COVERAGE) ** 2
 
-    corners = np.array([0.1, 0.3, 1, 2, 0.1, 0.5]) * (1 + np.eye(len(RANGES) + 1, len(RANGES)))
+    corners = np.array([0.1, 0.3, 1, 2, 0.1, 0.5, 0.02]) * (1 + np.eye(len(RANGES) + 1, len(RANGES)))
     return at(
         minimize(
-            loss, corners[-1], method="Nelder-Mead", options={"initial_simplex": corners, "maxfev": 400}
+            loss, corners[-1], method="Nelder-Mead", options={"initial_simplex": corners, "maxfev": 600}
         ).x
     )
 

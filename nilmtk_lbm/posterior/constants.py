@@ -29,6 +29,7 @@ class Constants:
     doubt_above: float  # and this many times further up
     unseen: float  # and further up again, by this share of the room that the day has to hide a run
     overlapping: float  # and by this share of the unexplained energy during its runs
+    standby: float  # and by this share of what is always on
     correlation: float  # between the errors of two days in one home
     cycling_correlation: float  # the same, for an appliance that runs by itself
 
@@ -72,6 +73,7 @@ UNAIDED = Unaided(
     doubt_above=0.025,
     unseen=0.216,
     overlapping=0.82,
+    standby=0.0,  # without evidence it does not help the homes left out
     correlation=0.4,
     cycling_correlation=1.0,
     relaxed=2.0,
@@ -96,14 +98,15 @@ GUIDED = Guided(
     sure=1.0,
     measured=0.3,
     faintest=0.25,
-    home_error=0.044,
-    cycling_error=0.385,
-    doubt_below=1.778,
-    doubt_above=1.205,
-    unseen=0.107,
-    overlapping=0.761,
-    correlation=0.75,
-    cycling_correlation=0.7,
+    home_error=0.112,
+    cycling_error=0.373,
+    doubt_below=1.29,
+    doubt_above=1.812,
+    unseen=0.012,
+    overlapping=0.115,
+    standby=0.065,
+    correlation=1.0,
+    cycling_correlation=0.9,
     evidence_weight=0.58,
     redundancy=0.367,
     rarity=0.2,

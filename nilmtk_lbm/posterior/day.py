@@ -83,7 +83,8 @@ class Melder:
         seen, hours = ~np.isnan(mains), self.period / 3600
         watts, on = np.array([(belief.mean[seen], belief.on[seen]) for belief in beliefs]).swapaxes(0, 1)
         above = watts - np.array([chain.watts[:1] for chain in self.chains])
-        rest = np.maximum(mains[seen] - mains[seen].min(initial=np.inf) - above.sum(axis=0), 0)
+        floor = mains[seen].min() if seen.any() else 0.0
+        rest = np.maximum(mains[seen] - floor - above.sum(axis=0), 0)
         spare = np.maximum(np.array([[chain.watts.max()] for chain in self.chains]) - watts, 0)
         # Where runs are blurred, the draws are as wide as the population, and already hold every doubt.
         sharp = np.array([not habits.blurred for habits in self.habits]) * hours / 1000
@@ -94,6 +95,7 @@ class Melder:
             (above * (1 - on)).sum(axis=1) * sharp,
             np.sqrt(usual * rest.sum() * hours / 1000),
             (on * np.minimum(rest, spare)).sum(axis=1) * sharp,
+            np.array([habits.long for habits in self.habits]) * floor * seen.sum() * hours / 1000,
             np.array([habits.cycling for habits in self.habits]),
         )
 

@@ -24,14 +24,15 @@ class Energies(NamedTuple):
     doubt: Array  # the mean's sum, with each step weighted by the probability of being off
     room: Array  # the geometric mean of the population's day, and of what the mains leaves unexplained
     overlap: Array  # what is unexplained while it is on, as far as its highest state could have drawn it
+    floor: Array  # at the day's lowest reading, in which a machine's standby hides; 0 if its runs are brief
     cycling: Mask
 
 
 def kwh_range(energies: Energies, constants: Constants) -> tuple[Array, Array]:
     """A fridge's doubts are over when it ran and not whether, and its error is nearly all the home's."""
-    mean, sd, doubt, room, overlap, cycling = energies
+    mean, sd, doubt, room, overlap, floor, cycling = energies
     either = DEVIATIONS * sd + mean * np.where(cycling, constants.cycling_error, constants.home_error)
     below = either + ~cycling * constants.doubt_below * doubt
     missed = constants.doubt_above * doubt + constants.unseen * room + constants.overlapping * overlap
-    above = either + ~cycling * missed
+    above = either + ~cycling * (missed + constants.standby * floor)
     return np.maximum(mean - below, 0), mean + above
