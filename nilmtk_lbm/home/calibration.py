@@ -12,12 +12,13 @@ from nilmtk_lbm.home.inputs import prepared
 from nilmtk_lbm.home.melding import meld
 from nilmtk_lbm.home.model import CLASSES, HomeModel
 from nilmtk_lbm.home.synthetic import UNKNOWN, MeteredHome, Synthesiser
-from nilmtk_lbm.support.arrays import Array, Indices
+from nilmtk_lbm.support.arrays import Array, Indices, Mask
 from nilmtk_lbm.support.record import COVERAGE
 
 RECORD_DAYS = 64
 _STRETCHES = np.geomspace(0.6, 2.5, 13)
 _RIDGE = 2.0
+_ENOUGH_RECORDS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class _Trials:
     kwh: Array  # (B, L) the truth
     classes: Indices  # (B, L)
     records: Indices  # (B,)
+    real: Mask  # (B,) from a home with its own loads and no others
 
 
 def calibrated(
@@ -35,7 +37,8 @@ def calibrated(
 ) -> HomeModel:
     """The model with `verdict`, `stretch` and `correlation` fitted on `count` records for each network.
 
-    They are made from its `unseen` homes.
+    They are made from its `unseen` homes. Ranges are judged on those that keep their own loads, where enough
+    do, since mixed homes are more crowded than real ones and would make the ranges too wide.
     """
     trials = _trials(model, edges, unseen, count, np.random.default_rng(seed))
     first = np.unique(trials.records, return_index=True)[1]
@@ -44,13 +47,15 @@ def calibrated(
     )
     model = replace(model, verdict=np.array([_verdict(*load) for load in by_load]))
     owned, hour = trials.classes > 0, np.ones((len(trials.kwh), 1))
+    in_real = owned & trials.real[:, None]
+    judged = np.where(in_real[first].sum(axis=0) >= _ENOUGH_RECORDS, in_real, owned)
     covered = []
     for stretch in _STRETCHES:
         stretched = replace(model, stretch=np.full(len(model.names), stretch))
         melded = meld(stretched, trials.evidence, model.induced, hour)
         slack = 0.01 * trials.kwh.mean(axis=0)  # a range that ends just above an idle day's zero is no miss
         inside = (melded.low - slack <= trials.kwh) & (trials.kwh <= melded.high + slack)
-        covered.append((inside & owned).sum(axis=0) / np.maximum(owned.sum(axis=0), 1))
+        covered.append((inside & judged).sum(axis=0) / np.maximum(judged.sum(axis=0), 1))
     stretch = _STRETCHES[np.abs(np.array(covered) - COVERAGE).argmin(axis=0)]
     stretch[~owned.any(axis=0)] = 1
     errors = (melded.watts[:, 0] / 1000 - trials.kwh) / (melded.high - melded.low + slack + 1e-9)
@@ -67,7 +72,7 @@ def _trials(
     count: int,
     rng: np.random.Generator,
 ) -> _Trials:
-    summaries, watts, kwh, classes = [], [], [], []
+    summaries, watts, kwh, classes, real = [], [], [], [], []
     for weights, homes in zip(model.networks, unseen, strict=True):
         synthesiser, alone = Synthesiser(homes, model.names, rng, edges), replace(model, networks=(weights,))
         for _ in range(count):
@@ -77,10 +82,11 @@ def _trials(
             summaries.append(evidence.summaries)
             watts.append(evidence.watts.sum(axis=1, keepdims=True))
             kwh.append(example.loads[:, chosen].sum(axis=2).T / 1000)
+            real.append(example.real)
             classes.append(np.tile(example.classes, (len(chosen), 1)))
     evidence = Evidence(np.concatenate(summaries), np.concatenate(watts))
     records = np.repeat(np.arange(len(kwh)), list(map(len, kwh)))
-    return _Trials(evidence, np.concatenate(kwh), np.concatenate(classes), records)
+    return _Trials(evidence, np.concatenate(kwh), np.concatenate(classes), records, np.array(real)[records])
 
 
 def _verdict(summaries: Array, classes: Indices, induced: Array) -> Array:

@@ -50,6 +50,7 @@ class Example:
     net: Float32  # (N, 24) watts, NaN in gaps
     loads: Float32  # (L, N, 24)
     classes: Indices  # (L,)
+    real: bool  # it has its own loads and no others
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +124,8 @@ class Synthesiser:
         if not usable.any():
             return self.draw()
         hours = self._span(np.flatnonzero(usable))
-        return self._metered(rest.ravel()[hours], loads.reshape(len(loads), -1)[:, hours], np.array(classes))
+        loads = loads.reshape(len(loads), -1)[:, hours]
+        return Example(*self._metered(rest.ravel()[hours], loads), np.array(classes), as_it_is)
 
     def _pick(self, odds: Array) -> int:
         return int(np.searchsorted(odds, self._rng.random() * odds[-1]))
@@ -192,7 +194,7 @@ class Synthesiser:
         shift = rng.integers(-12, 12) if rng.random() < 0.06 else round(rng.normal(0, 0.6))
         return np.roll(hours, shift)[: 24 * length].reshape(-1, 24)
 
-    def _metered(self, rest: Float32, loads: Float32, classes: Indices) -> Example:
+    def _metered(self, rest: Float32, loads: Float32) -> tuple[Float32, Float32]:
         """The record as a meter gives it: perhaps without export, or with a gap or a wild reading."""
         rng = self._rng
         generates = np.array([name == SOLAR for name in self._names])
@@ -205,4 +207,4 @@ class Synthesiser:
         if rng.random() < 0.15:
             for start in rng.integers(1, net.size, 1 + len(net) // 10):
                 net.flat[start : start + rng.integers(1, 16)] = np.nan
-        return Example(net, loads, classes)
+        return net, loads
