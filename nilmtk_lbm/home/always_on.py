@@ -7,6 +7,8 @@ from nilmtk_lbm.support.arrays import Array, Mask
 
 QUIET_HOURS = 3
 WEEK = 7
+QUIET_DAYS = 0.1  # the share of a record that is its quietest weeks
+DRIFT_WATTS = 100.0  # by which what is always on may rise above theirs
 CORRELATION = 0.8  # assumed: no submeter can measure this load
 
 
@@ -33,9 +35,17 @@ def always_on(rest: Array, large: Array, hidden: Mask, independent: bool) -> tup
         own = np.maximum(most - np.mean(large[seen], axis=1, where=counted[seen]), 0)
         level = own if independent else np.minimum(_weekly_median(own), most)
         least = np.minimum(rest[seen, 0], 2 * np.minimum(own, level) - most)
-        least = np.clip(least, 0, level if independent else np.minimum(level, np.quantile(level, 0.1)))
+        least = np.clip(least, 0, level if independent else np.minimum(level, np.quantile(level, QUIET_DAYS)))
         found[:, seen] = level, least, most
     return found[0], found[1], found[2]
+
+
+def in_every_season(level: Array, seen: Mask) -> Array:
+    """The daily `level` (D,), but no more than a little over that of the record's quietest weeks.
+
+    What a home goes without for weeks is not always on, however steady it is, as with a heat pump in winter.
+    """
+    return np.minimum(level, np.quantile(level[seen], QUIET_DAYS) + DRIFT_WATTS) if seen.any() else level
 
 
 def _weekly_median(values: Array) -> Array:

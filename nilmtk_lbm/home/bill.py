@@ -93,6 +93,8 @@ def _large(
     """The large `loads`, and last what is always on, within the `rest` (T,) of what was consumed."""
     rest, hourly = np.maximum(rest, 0), melded.watts[..., loads]
     watts, (level, least, most) = _beside_floor(hours, rest, hourly, hidden, independent)
+    # The seasonal part is left unknown: given to heating, it made that worse in homes left out.
+    level = level if independent else floor.in_every_season(level, hours.seen)
     watts = np.column_stack([watts, np.fmin(level[hours.day], rest)])
     if (gaps := np.isnan(rest)).any():
         usual = hours.filled(np.dstack([hourly, np.tile(level[:, None], 24)]), independent)

@@ -1,10 +1,13 @@
 """What a home has and lacks, and large loads learned from users' submeters."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMError, Model, simulate_home
+from nilmtk_lbm.home import training
 from nilmtk_lbm.support.record import total_range
 
 LARGE = ["heating", "cooling", "water heater", "electric vehicle", "tumble dryer", "cooker", "always on"]
@@ -106,7 +109,8 @@ def test_the_range_of_a_total_matches_sampling(correlation):
 
 
 @pytest.mark.slow
-def test_users_can_train_large_loads_from_their_own_submeters(month, tmp_path):
+def test_users_can_train_large_loads_from_their_own_submeters(month, tmp_path, monkeypatch):
+    monkeypatch.setattr(training, "train", partial(training.train, steps=400))
     homes = [with_a_car(simulate_home(28, seed=seed, sample_period=1800)["mains"], seed) for seed in (1, 2)]
     Model.fit(homes, large_loads=["electric vehicle"]).save(tmp_path)
     model, home = Model.load(tmp_path), with_a_car(month)
@@ -162,3 +166,12 @@ def test_a_fridge_s_total_moves_towards_the_survey_s_but_keeps_its_order(pretrai
             pretrained.explain(mains, adapt=flag).power["fridge"].mean() * 0.024 for flag in (False, True)
         ]
     assert found[0.6][0] < found[0.6][1] < min(found[1.2][1], usual)
+
+
+def test_a_load_that_a_home_goes_without_for_months_is_not_always_on(pretrained):
+    mains = simulate_home(200, seed=5, sample_period=3600)["mains"]
+    winter = 400.0 * (np.arange(len(mains)) < len(mains) / 2)
+    plain, seasonal = (
+        pretrained.explain(watts).power["always on"].mean() for watts in (mains, mains + winter)
+    )
+    assert seasonal - plain < 60
