@@ -19,7 +19,7 @@ demo: $(VENV)/.base
 	$(BIN)/nilmtk-lbm demo
 
 test: $(VENV)/.development
-	$(BIN)/python -m pytest -m 'not slow' $(ARGS)
+	$(BIN)/python -m pytest -m 'not slow' -n 2 --dist loadfile $(ARGS)
 
 test-slow: $(VENV)/.development
 	$(BIN)/python -m pytest -m slow $(ARGS)

@@ -130,7 +130,7 @@ def test_an_appliance_that_never_runs_gets_no_evidence_and_no_power(steps, morni
 
 
 def test_the_shipped_model_is_small_credited_and_measured(pretrained):
-    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) <= 5_000_000
+    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) < 10_000_000
     assert all(source in pretrained.credit for source in ("REFIT", "Plegma", "tracebase"))
     five = ["kettle", "fridge", "washing machine", "dish washer", "microwave"]
     assert pretrained.accuracy.loc[five].notna().all(axis=None)

@@ -55,8 +55,9 @@ def test_a_day_is_read_alike_alone_and_in_a_batch(small):
 
 
 def test_blas_keeps_to_one_thread_until_the_last_user_leaves():
-    def fewest():
-        return min(library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas")
+    def fewest():  # SCS brings a BLAS that was built without threads
+        libraries = [one for one in threadpool_info() if one.get("threading_layer") != "disabled"]
+        return min(one["num_threads"] for one in libraries if one["user_api"] == "blas")
 
     with threadpool_limits(2, "blas"):
         first, second = one_blas_thread(), one_blas_thread()
