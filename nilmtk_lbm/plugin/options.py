@@ -37,11 +37,11 @@ class Options:
         """NILMTK scores single steps, and may cut a record anywhere. So by default an estimate is runs, not
         their mean, and each day stands alone, even where a model of the whole bill reads records whole.
         """
-        is_mean = saved_settings(model)["decode"] == "mean"
-        defaults: dict[str, Any] = ({"adapt": False} if has_large_loads(model) else {}) | (
-            {"decode": "runs"} if is_mean else {}
-        )
-        return model.replace(**defaults | self.solving)
+        model = model.replace(**self.solving)
+        defaults: dict[str, Any] = {"adapt": False} if has_large_loads(model) else {}
+        if saved_settings(model)["decode"] == "mean":
+            defaults["decode"] = "runs"
+        return model.replace(**{key: value for key, value in defaults.items() if key not in self.solving})
 
 
 def read_options(params: Any, keywords: Mapping[str, Any], methods: tuple[str, ...]) -> Options:
