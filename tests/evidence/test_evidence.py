@@ -112,12 +112,13 @@ def test_evidence_times_runs_better_than_the_chains_alone(steps, mains, period):
     steps(600)
     home = simulate_home(14, seed=1, sample_period=period)
     model = Model.fit([home if mains else home.drop(columns="mains")], "guided", sample_period=period)
-    test = simulate_home(5, seed=2, sample_period=period)
+    test = simulate_home(25, seed=2, sample_period=period)
     truth = test.drop(columns="mains")
     guided, plain = (
         metrics.by_appliance(truth, model.explain(test["mains"], method=m).power) for m in ("guided", "lbm")
     )
-    assert guided["dae"].mean() < plain["dae"].mean()
+    assert guided["nde"].mean() < plain["nde"].mean()
+    assert guided.loc["fridge", "f1"] > plain.loc["fridge", "f1"]
     assert guided["f1"].median() > 0.9  # not the mean: in five-minute steps it misses the microwave
 
 
