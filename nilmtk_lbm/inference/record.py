@@ -65,7 +65,8 @@ def _whole_bill(record: Record, appliances: Appliances) -> Explanation:
         return uses[-1].estimate
 
     has, lacks = ([str(name) for name in names or ()] for names in (settings.has, settings.lacks))
-    sharp = appliances.coarsest if record.period == household.sample_period <= SHARP_SECONDS else 0
+    followed = appliances.coarsest if record.period == household.sample_period <= SHARP_SECONDS else 0
+    sharp = SHARP_SECONDS if household.coarse else followed
     bill = itemise(
         household.home,
         record,
