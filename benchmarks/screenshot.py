@@ -51,7 +51,7 @@ def main():
             clip={"x": 0, "y": 0, "width": WIDTH, "height": last["y"] + last["height"] + 14}
         )
     picture = Image.open(io.BytesIO(top)).convert("RGB")
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(given.out, optimize=True)
+    picture.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(given.out, optimize=True)
 
 
 if __name__ == "__main__":
