@@ -34,8 +34,8 @@ def save(folder: Path, result: "Result", model: "Model", *, quiet: bool = False,
 
 
 def print_totals(result: "Result", price: float | None) -> None:
-    totals = result.summary().rename(columns={"kwh": "kWh", "kwh_low": "at least", "kwh_high": "at most"})
-    totals = totals[["kWh", "at least", "at most", "share", "minutes", "cycles"]].dropna(axis=1, how="all")
+    totals = result.summary().rename(columns={"kwh": "kWh", "kwh_low": "from", "kwh_high": "to"})
+    totals = totals[["kWh", "from", "to", "share", "minutes", "cycles"]].dropna(axis=1, how="all")
     if price is not None:
         totals.insert(3, "cost", totals["kWh"] * price)
     terminal.say("Estimated totals, with 90% ranges", "bold")
