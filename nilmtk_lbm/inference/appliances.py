@@ -11,10 +11,10 @@ from nilmtk_lbm.inference.adaptation import adapted
 from nilmtk_lbm.inference.day import DayExplainer
 from nilmtk_lbm.inference.relaxations import Relaxations
 from nilmtk_lbm.lbm import statistics
-from nilmtk_lbm.lbm.chain import CYCLING_SHARE
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings
+from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.solvers import Backend
 from nilmtk_lbm.support.arrays import Array, Indices, Mask
 from nilmtk_lbm.support.names import Name
@@ -23,9 +23,8 @@ from nilmtk_lbm.support.record import Estimate, Record
 from nilmtk_lbm.support.threads import Mapper
 
 FINE_STEPS = 1.3  # readings up to this many steps apart are as fine as those that the model learned from
-TELLING_SHARE = (
-    0.1  # fine or coarse days that hold less of the record cannot show that an appliance is absent
-)
+# Fine or coarse days that hold less of the record than this cannot show that an appliance is absent.
+TELLING_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,7 +209,7 @@ class Appliances:
         )
         estimate, steps = use.estimate, record.each_step(fine)
         for i, (appliance, factor) in enumerate(zip(self.household.appliances, factors, strict=True)):
-            if 1 - appliance.chain.occupancy[0] > CYCLING_SHARE:
+            if Habits.of(appliance.chain, record.period).cycling:
                 estimate.watts[steps, i] *= factor
                 estimate.low[fine, i] *= min(factor, 1)
                 estimate.high[fine, i] *= max(factor, 1)

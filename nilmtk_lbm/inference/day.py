@@ -120,7 +120,7 @@ class DayExplainer:
             return np.column_stack([getattr(belief, field) for belief in beliefs])
 
         seen, decode = ~np.isnan(mains)[:, None], self.settings.decode
-        watts = mean = np.where(seen, within(gathered("mean"), mains), gathered("mean"))
+        watts = mean = within(gathered("mean"), mains)
         if decode != "mean":
             chosen = fractional if decode == "relaxed" and fractional is not None else gathered("runs")
             watts = np.where(seen, within(np.maximum(chosen, 0), mains), mean)
@@ -148,10 +148,9 @@ def _whole_day(values: Array, watts: Array, fill: float, skip: int = 0) -> Array
 
 
 def within(estimate: Array, mains: Array) -> Array:
-    """Estimates (T, I) scaled down wherever they sum to more than mains; NaN where mains is."""
+    """Estimates (T, I) scaled down wherever they sum to more than mains, and left as they are in its gaps."""
     total = np.sort(estimate, axis=1).sum(axis=1)  # so that the order of the columns changes no digit
     # A hair under, so that the sum stays within mains in any order of adding.
     room = mains * (1 - 1e-12)
     over = total > room
-    scale = np.where(over, room / np.where(over, total, 1), 1)
-    return estimate * np.where(np.isnan(mains), np.nan, scale)[:, None]
+    return estimate * np.where(over, room / np.where(over, total, 1), 1)[:, None]

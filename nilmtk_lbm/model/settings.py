@@ -101,11 +101,6 @@ class Settings(_Parameters):
         """k = w (1 - alpha), the weight of the population's term."""
         return 0.0 if self.method == "afhmm" else self.population_weight * (1 - self.alpha)
 
-    @property
-    def counts_cycles(self) -> bool:
-        """Whether the cycle count is a latent variable."""
-        return self.method in ("lbm", "guided") and self.pooling > 0
-
 
 @dataclass(frozen=True)
 class TrainingSettings(_Parameters):

@@ -51,7 +51,7 @@ class Result:
             self._reported, vars(found.estimate).values()
         )
         consumed = np.maximum(mains.record.watts + found.solar, 0)
-        self._watts = within(self._watts, np.where(np.isnan(consumed), np.inf, consumed))
+        self._watts = within(self._watts, consumed)
         index, watts = mains.grid.index[mains.shown], mains.record.watts[mains.shown]
         gaps = np.where(np.isnan(watts), np.nan, 0)
         power, solar = self._watts[mains.shown] + gaps[:, None], found.solar[mains.shown] + gaps
@@ -223,6 +223,4 @@ def on_own_index(result: Result, mains: pd.Series) -> pd.DataFrame:
         estimate = np.maximum(sums[ends] - sums[steps], 0) / (ends - steps)[:, None]
     solar = result.solar.reindex(result._grid.index[steps]).fillna(0).to_numpy()
     consumed = np.maximum(timeline.watts_of(mains, net=True) + solar, 0)
-    return pd.DataFrame(
-        within(estimate, np.where(np.isnan(consumed), np.inf, consumed)), mains.index, result._names
-    )
+    return pd.DataFrame(within(estimate, consumed), mains.index, result._names)

@@ -37,7 +37,8 @@ def in_own_names(household: Household, settings: Settings) -> Settings:
     def own(key: str, name: Name) -> Name:
         if (found := names.best_match(name, known)) is None:
             raise ParameterError(
-                f"{key} names {name!r}, which is not one that it can. {suggest(name, known)}"
+                f"{key} names {name!r}, which is not a load that a home may have or lack. "
+                f"{suggest(name, known)}"
             )
         return found
 
