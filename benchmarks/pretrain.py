@@ -7,6 +7,7 @@ so `--only` with no part just measures the errors again.
 """
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -28,11 +29,12 @@ MEASURED = (
 )
 
 
-def trained(data: Path, parts: list[str]) -> Household:
+def trained(data: Path, parts: list[str], jobs: int) -> Household:
     shipped = None if set(parts) == set(PARTS) else Model.pretrained()._household
     household = shipped_appliances.train(data)._household if "appliances" in parts else shipped
     coarse = shipped_coarse.train(data, Model(household, SETTINGS)) if "coarse" in parts else shipped.coarse
-    home = shipped_home.train(data) if "home" in parts else shipped.home
+    with ProcessPoolExecutor(jobs) as pool:
+        home = shipped_home.train(data, pool.map) if "home" in parts else shipped.home
     credit = " ".join([shipped_appliances.CREDIT, shipped_home.CREDIT, MEASURED])
     return replace(household, coarse=coarse, home=home, credit=credit)
 
@@ -57,8 +59,9 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS)
     parser.add_argument("--out", type=Path, default=PRETRAINED)
+    parser.add_argument("--jobs", type=int, default=1, help="how many of the home's networks train at once")
     args = parser.parse_args()
-    household = trained(args.data, args.only)
+    household = trained(args.data, args.only, args.jobs)
     errors = measured(Model(household, SETTINGS), scored_homes(args.data, UKDALE_TESTS))
     accuracy = {
         row.Index: Accuracy(round(row.sae, 3), round(row.f1, 3), int(row.homes), int(row.days))

@@ -115,9 +115,13 @@ def whole_rests(machines: Synthesiser) -> list[tuple[np.ndarray, tuple]]:
 
 
 def two_minute_kwh(networks: Sequence[Network], outputs: Sequence[int], homes: Homes) -> np.ndarray:
-    """What the two-minute networks find in each day, (N, D, L)."""
-    answers = (read_days(networks, PERIOD, days.astype(float)) for days in homes.mains[:TWO_MINUTE_HOMES])
-    return np.array([(expit(odds) * watts).mean(axis=1)[:, outputs] * KWH_A_DAY for odds, watts in answers])
+    """What the two-minute networks find in each day, and its sure part: (N, D, L, 2)."""
+    found = []
+    for days in homes.mains[:TWO_MINUTE_HOMES]:
+        odds, watts = read_days(networks, PERIOD, days.astype(float))
+        on = expit(odds)
+        found.append(np.stack([on * watts, on**2 * watts], axis=-1).mean(axis=1)[:, outputs] * KWH_A_DAY)
+    return np.array(found)
 
 
 def train(data: Path, two_minute: Model | None = None) -> CoarseModel:

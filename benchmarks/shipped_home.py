@@ -7,7 +7,7 @@ DIR holds rbsa/, swiss_hp/, fontana/, opsd/, lcl/ and refit/, laid out as homes.
 """
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from nilmtk_lbm.home.simulated import car
 from nilmtk_lbm.home.synthetic import MeteredHome
 from nilmtk_lbm.support.record import Estimate, Record
 
-STEPS, NETWORKS = 6800, 2
+STEPS, NETWORKS = 10000, 5
 CREDIT = (
     "Large loads and solar were trained on RBSA Metering (Northwest Energy Efficiency Alliance and Ecotope; "
     "a public download for which no licence was found); Swiss heat pumps (Brudermueller, Breer and Staake, "
@@ -32,7 +32,7 @@ CREDIT = (
 SETS = {  # the files, their clock, and how often each home is drawn
     "rbsa": ("rbsa/*", "America/Los_Angeles", 1.0),
     "swiss": ("swiss_hp/*", "Europe/Zurich", 2.0),
-    "fontana": ("fontana/*", "America/Los_Angeles", 1.0),
+    "fontana": ("fontana/*", "America/Los_Angeles", 2.0),
     "opsd": ("opsd/*", "Europe/Berlin", 2.5),
     "lcl": ("lcl/*", "Europe/London", 1.3),
     "refit": ("refit/*_30s*", "Europe/London", 1.3),
@@ -110,8 +110,9 @@ def metered_homes(data: Path) -> dict[MeteredHome, str]:
     return homes
 
 
-def train(data: Path) -> HomeModel:
-    return training.train(list(metered_homes(data)), steps=STEPS, networks=NETWORKS, simulate=[CAR])
+def train(data: Path, each: Callable = map) -> HomeModel:
+    homes = list(metered_homes(data))
+    return training.train(homes, steps=STEPS, networks=NETWORKS, simulate=[CAR], each=each)
 
 
 def no_small_appliances(record: Record) -> Estimate:
@@ -163,7 +164,7 @@ def errors(model: HomeModel, home: MeteredHome, **options: object) -> Iterator[d
 
 def figures(sums: pd.DataFrame) -> pd.DataFrame:
     """Errors over the true total, the share of days in range, and kWh a day given to an absent load."""
-    total = sums.groupby(["homes", "load"]).sum(min_count=1)
+    total = sums.groupby(["homes", "load"]).sum(numeric_only=True, min_count=1)
     over = dict.fromkeys(["said", "day", "record", "interval"], "true")
     over |= {"hour": "squares", "covered": "ranges", "phantom": "without"}
     return pd.DataFrame({name: total[name] / total[under].replace(0, np.nan) for name, under in over.items()})
@@ -173,11 +174,15 @@ def held_out(
     model: HomeModel, homes: dict[MeteredHome, str], folds: Sequence[Sequence[MeteredHome]], **options: object
 ) -> pd.DataFrame:
     rows, rng = [], np.random.default_rng(0)
-    for weights, unseen in zip(model.networks, folds, strict=True):
+    for fold, (weights, unseen) in enumerate(zip(model.networks, folds, strict=True)):
         for home in filter(lambda home: all(np.isfinite(w).any() for w in home.loads.values()), unseen):
             for group, trial in trials(home, homes[home], rng):
                 found = errors(replace(model, networks=(weights,)), trial, **options)
-                rows += [{"homes": group, **row} for row in found if trial is home or row["load"] == CAR]
+                rows += [
+                    {"fold": f"fold {fold}", "homes": group, **row}
+                    for row in found
+                    if trial is home or row["load"] == CAR
+                ]
     return pd.DataFrame(rows)
 
 

@@ -1,4 +1,4 @@
-"""Choose the constants in nilmtk_lbm/posterior/constants.py, by cross-validation over homes.
+"""Choose a day's constants in nilmtk_lbm/constants.py, by cross-validation over homes.
 
 python benchmarks/tune.py --data DIR --cache DIR guided|unaided [--sweeps 2]
 
@@ -9,21 +9,22 @@ out. The ranges are then fitted, and scored on each home by a fit that left it o
 """
 
 import argparse
-from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from descent import search
 from homes import APPLIANCES, ON_WATTS, STEPS, Span, five_appliances, read_homes, two_minute_homes, whole_days
 from scipy.optimize import minimize
 
 from nilmtk_lbm import Model
-from nilmtk_lbm.inference.day import DayExplainer, within
-from nilmtk_lbm.posterior.constants import GUIDED, UNAIDED, Constants
+from nilmtk_lbm.constants import GUIDED, UNAIDED, Constants
+from nilmtk_lbm.inference.day import DayExplainer
 from nilmtk_lbm.posterior.day import Belief, Melder
 from nilmtk_lbm.posterior.ranges import Energies, kwh_range
 from nilmtk_lbm.solvers import get_backend
+from nilmtk_lbm.support.arrays import within
 from nilmtk_lbm.support.record import COVERAGE, total_range
 
 NAMES = sorted(APPLIANCES)
@@ -65,7 +66,8 @@ SHARES = [
     "rarity",
     "read_share",
 ]  # at most 1
-LEAST_GAIN = 0.001
+UNSEARCHED = [*RANGES, "correlation", "cycling_correlation", "passes", "draws"]
+DELICATE = ["edge_weight", "part_step", "peak", "extent"]  # these move in small steps
 
 
 @dataclass
@@ -131,26 +133,6 @@ def figures(days: list[Day], constants: Constants) -> dict[str, float]:
 
 def scores(folds: list[list[Day]], constants: Constants) -> pd.DataFrame:
     return pd.DataFrame([figures(days, constants) for days in folds], list(FOLDS))
-
-
-def search(losses: Callable[[Constants], np.ndarray], best: Constants, sweeps: int) -> Constants:
-    """Coordinate descent, in steps that halve with each sweep."""
-    fixed = [*RANGES, "correlation", "cycling_correlation", "passes", "draws"]
-    names, least = [field.name for field in fields(best) if field.name not in fixed], losses(best)
-    without = WEIGHTS * (HOMES[:, None] != HOMES)
-    for sweep, name in ((sweep, name) for sweep in range(sweeps) for name in names):
-        step = (1.15 if name in ("edge_weight", "part_step", "peak", "extent") else 1.5) ** 0.5**sweep
-        for factor in (step, 1 / step):
-            start = best
-            while (value := float(f"{factor * getattr(best, name):.3g}")) <= 1 or name not in SHARES:
-                found = losses(moved := replace(best, **{name: value}))
-                if (without @ (least - found) / without.sum(axis=1)).min() < LEAST_GAIN:
-                    break
-                best, least = moved, found
-                print(f"{name} = {value}: loss {np.average(least, weights=WEIGHTS):.4f}", flush=True)
-            if best is not start:
-                break
-    return best
 
 
 def energies(folds: list[list[Day]], constants: Constants) -> pd.DataFrame:
@@ -241,9 +223,9 @@ def main() -> None:
     method, start = ("guided", GUIDED) if args.kind == "guided" else ("lbm", UNAIDED)
     trained = models(args.data, method, args.cache)
     folds = [prepared(args.data, trained[key], span, most) for key, span, most, _ in FOLDS.values()]
-    best = search(
-        lambda constants: (scores(folds, constants) @ pd.Series(LOSS)).to_numpy(), start, args.sweeps
-    )
+    steps = {f.name: 1.15 if f.name in DELICATE else 1.5 for f in fields(start) if f.name not in UNSEARCHED}
+    weights, loss = pd.Series(WEIGHTS, list(FOLDS)), pd.Series(LOSS)
+    best = search(lambda tried: scores(folds, tried) @ loss, weights, start, steps, SHARES, args.sweeps)
     table = scores(folds, best)
     table.loc["weighted mean"] = np.average(table, axis=0, weights=WEIGHTS)
     print(table.round(3).to_string(), flush=True)

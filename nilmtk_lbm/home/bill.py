@@ -11,7 +11,7 @@ from nilmtk_lbm.home.large_loads import hourly_loads
 from nilmtk_lbm.home.melding import Melded, stated_prior
 from nilmtk_lbm.home.model import COOKER, SOLAR, HomeModel
 from nilmtk_lbm.home.solar import dimmed_days, generation, looks_like_imports_alone
-from nilmtk_lbm.support.arrays import Array, Mask
+from nilmtk_lbm.support.arrays import Array, Mask, within
 from nilmtk_lbm.support.record import Estimate, Record
 
 SHARP_SECONDS = 300  # readings this close show the small appliances one by one
@@ -108,11 +108,7 @@ def _large(
 
 def _within(record: Record, estimate: Estimate, ceiling: Array) -> Estimate:
     """The estimate, scaled down at steps where it sums to more than `ceiling`. Low ends come down with it."""
-    total = estimate.watts.sum(axis=1)
-    if not (over := total > np.maximum(ceiling, 0)).any():
-        return estimate
-    watts = estimate.watts.copy()
-    watts[over] *= (np.maximum(ceiling[over], 0) / total[over])[:, None]
+    watts = within(estimate.watts, np.maximum(ceiling, 0))
     before, after = record.daily_kwh(estimate.watts), record.daily_kwh(watts)
     low = estimate.low * np.divide(after, before, out=np.ones_like(after), where=before > 0)
     return replace(estimate, watts=watts, low=low)

@@ -14,14 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
+from nilmtk_lbm import constants
 from nilmtk_lbm.home.evidence import Evidence
-from nilmtk_lbm.home.model import HomeModel
+from nilmtk_lbm.home.model import CAR, SOLAR, HomeModel
+from nilmtk_lbm.home.survey import CAR_WITH_PANELS
 from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.ownership import UNLIKELY, leaning
 from nilmtk_lbm.support.record import COVERAGE
 
-ABSENT = 0.1  # a load that is less probable than this has no range
-DOUBTFUL, RAMP = 0.35, 0.3  # from this probability, and over this much more, its estimate rises to the whole
-DOUBTFUL_IF_RARE = 0.2  # for a load in under a tenth of homes, this is already strong evidence
 TAIL = (1 - COVERAGE) / 2
 
 
@@ -44,27 +44,26 @@ def stated_prior(model: HomeModel, has: Collection[str], lacks: Collection[str])
 
 
 def class_posterior(model: HomeModel, summaries: Array, prior: Array) -> Array:
-    """p(z | readings), (..., L, CLASSES)."""
+    """p(z | readings), (..., L, CLASSES). In q, though not in p*, cars and panels go together."""
     logits = np.einsum("...ls,lsz->...lz", summaries, model.verdict)
     with np.errstate(divide="ignore"):
-        return softmax(logits + np.log(prior / model.induced), axis=-1)
+        logits = logits + np.log(prior / model.induced)
+    if CAR in model.names and SOLAR in model.names:
+        panels = 1 - softmax(logits[..., model.names.index(SOLAR), :], axis=-1)[..., :1]
+        logits[..., model.names.index(CAR), 1:] += np.log1p((CAR_WITH_PANELS - 1) * panels)
+    return softmax(logits, axis=-1)
 
 
 def meld(model: HomeModel, evidence: Evidence, prior: Array, observed: Array) -> Melded:
-    """`observed` (D, 24) is the time, in hours, for which each hour has readings.
-
-    The estimate is near the mixture's median, not its mean: a home has a car or has none, and a tenth of a
-    car is wrong in both.
-    """
+    """`observed` (D, 24) is the time, in hours, for which each hour has readings."""
     classes = class_posterior(model, evidence.summaries, prior)
     ownership = 1 - classes[..., 0]
     uses = classes[..., 1:] / np.maximum(classes[..., 1:].sum(axis=-1, keepdims=True), 1e-300)
-    doubtful = np.where(model.prior[:, 0] > 0.9, DOUBTFUL_IF_RARE, DOUBTFUL)
-    weight = np.clip((ownership - doubtful) / RAMP, 0, 1)
+    weight = leaning(ownership, constants.RECORD.large_lean)
     watts = np.einsum("dhlu,dlu->dhl", evidence.watts[..., 0], uses * weight[..., None])
     kwh = np.einsum("dhluc,dh->cdlu", evidence.watts, observed.astype(evidence.watts.dtype)) / 1000
     low, high = (_quantile(classes, kwh, model.stretch, share) for share in (TAIL, 1 - TAIL))
-    estimate, present = np.einsum("dhl,dh->dl", watts, observed) / 1000, ownership >= ABSENT
+    estimate, present = np.einsum("dhl,dh->dl", watts, observed) / 1000, ownership >= UNLIKELY
     return Melded(ownership, watts, np.minimum(low, estimate), np.maximum(high, estimate) * present)
 
 

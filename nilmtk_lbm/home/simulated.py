@@ -16,7 +16,8 @@ YEAR = 365
 _HOURS = np.arange(24 * YEAR)
 _MIDNIGHTS: Array = np.arange(0.0, 24 * YEAR, 24)
 _CLOCK = _HOURS % 24
-_CHARGERS = [1400, 1800, 2300, 2300, 2800, 3300, 3600, 3600, 4600, 6600, 7200, 7200, 9600, 11000]
+_SOCKETS = [1400, 1800, 2300, 2300, 2800, 3300, 3600, 3600]
+_WALL_BOXES = [4600, 6600, 7200, 7200, 9600, 11000]
 
 
 def runs(starts: Array, hours: Array | float, watts: Array | float) -> Array:
@@ -62,19 +63,29 @@ def _cycled(rng: Generator, demand: Array, rating: float) -> Array:
 
 
 def car(rng: Generator) -> Array:
-    watts, often = rng.choice(_CHARGERS) * rng.uniform(0.9, 1.05), rng.uniform(0.12, 0.9)
-    days = np.tile(_MIDNIGHTS, 2)[rng.random(2 * YEAR) < often * np.outer([1, 0.2], _at_home(rng)).ravel()]
-    shape, mean = rng.uniform(2, 8), max(rng.lognormal(np.log(1700), 0.6) / len(days), 3)
-    kwh = np.minimum(rng.gamma(shape, mean / shape, len(days)), rng.uniform(1.3, 3) * mean).clip(0.5, 70)
+    """A small battery, as in a plug-in hybrid, is topped up often and slowly. A large one may wait days."""
+    small = rng.random() < 0.45
+    watts = rng.choice(_SOCKETS if small else _SOCKETS + _WALL_BOXES * 2) * rng.uniform(0.88, 1.06)
+    battery = rng.uniform(4, 18) if small else rng.uniform(20, 70)
+    often = rng.uniform(0.2, 0.95) if small else rng.uniform(0.12, 0.85)
+    driven = _at_home(rng) * rng.uniform(0.6, 1.2, 7)[np.arange(YEAR) % 7]
+    driven *= np.exp(rng.uniform(0, 0.45) * _drift(rng, YEAR, 40))
+    again = rng.uniform(0, 0.6 if small else 0.2)
+    days = np.tile(_MIDNIGHTS, 2)[rng.random(2 * YEAR) < often * np.outer([1, again], driven).ravel()]
+    year = rng.lognormal(np.log(1000 if small else 2200), 0.5)
+    shape, mean = rng.uniform(1.5, 8), max(year / max(len(days), 1), 2)
+    kwh = rng.gamma(shape, mean / shape, len(days)).clip(0.3, battery)
     habits = [
-        rng.normal(rng.uniform(17, 21), rng.uniform(0.7, 2.5), len(days)),  # on coming home
+        rng.normal(rng.uniform(16, 21), rng.uniform(0.7, 2.5), len(days)),  # on coming home
         np.full(len(days), rng.integers(42, 54) / 2),  # when the cheap rate begins
-        rng.normal(rng.uniform(10, 15), rng.uniform(1.5, 3.5), len(days)),  # in daylight
+        rng.normal(rng.uniform(9.5, 15), rng.uniform(1, 3.5), len(days)),  # in daylight
     ]
-    starts = days + np.choose(rng.choice(3, len(days), p=rng.dirichlet([0.7, 0.3, 0.5])), habits)
-    hours = np.minimum(1000 * kwh / watts, 14)
-    taper = runs(starts + hours, rng.uniform(0, 1), watts * rng.uniform(0.2, 0.6))
-    return np.minimum(runs(starts, hours, watts) + taper, watts) * rng.normal(1, 0.015, len(_HOURS))
+    starts = days + np.choose(rng.choice(3, len(days), p=rng.dirichlet([0.7, 0.3, 0.6])), habits)
+    hours, taper = np.minimum(1000 * kwh / watts, 14), rng.uniform(0, 0.5)
+    charging = runs(starts, hours, watts)
+    for part in range(3):
+        charging += runs(starts + hours + part * taper, taper, watts * 0.55 ** (part + 1))
+    return np.minimum(charging, watts) * rng.normal(1, 0.015, len(_HOURS))
 
 
 def _heat_pump(rng: Generator) -> Array:
@@ -87,7 +98,7 @@ def _heat_pump(rng: Generator) -> Array:
         timer[hour : hour + length] = 0
         timer[(hour + length) % 24] *= 1 + rng.uniform(0.2, 0.6) * length
     need *= timer[_CLOCK] * np.exp(rng.uniform(0.03, 0.2) * _drift(rng, len(_HOURS), 4))
-    demand = need / need.mean() * rng.lognormal(np.log(500), 0.5)
+    demand = need / need.mean() * rng.lognormal(np.log(480), 0.6)
     rating = np.quantile(demand, 0.98) * rng.uniform(0.9, 1.8)
     watts = _cycled(rng, demand, rating) if rng.random() < 0.7 else np.minimum(demand, rating)
     watts *= 1 + 0.05 * _drift(rng, len(_HOURS), 6)
@@ -108,7 +119,7 @@ def _storage_heaters(rng: Generator) -> Array:
 
 
 def heating(rng: Generator) -> Array:
-    return _heat_pump(rng) if rng.random() < 0.85 else _storage_heaters(rng)
+    return _heat_pump(rng) if rng.random() < 0.88 else _storage_heaters(rng)
 
 
 def cooling(rng: Generator) -> Array:
@@ -157,10 +168,11 @@ def solar(rng: Generator) -> Array:
     south = np.sin(latitude) * np.cos(sun) * np.cos(angle) - np.cos(latitude) * np.sin(sun)
     across = south * np.cos(facing) + np.cos(sun) * np.sin(angle) * np.sin(facing)
     beam = 0.75 ** (np.maximum(up, 0.01) ** -0.7) * np.maximum(up * np.cos(tilt) + across * np.sin(tilt), 0)
+    beam *= np.clip((up - rng.uniform(-0.1, 0.25, 2)[1 * (np.sin(angle) > 0)]) / 0.1, 0, 1)  # trees and roofs
     weather = np.repeat(_drift(rng, YEAR, 1.5), 24) + 0.6 * _drift(rng, len(_HOURS), 3)
     clear = np.clip(rng.uniform(0.3, 1.3) + 0.5 * sun + 0.55 * weather, 0, 1)
     light = clear * beam + np.maximum(up, 0) * np.clip(0.22 + 0.07 * weather, 0.04, 0.25) * (1 - 0.4 * clear)
-    return rng.lognormal(np.log(4000), 0.5) * np.minimum(light * (up > 0), rng.uniform(0.75, 1.1))
+    return rng.lognormal(np.log(4200), 0.55) * np.minimum(light * (up > 0), rng.uniform(0.75, 1.1))
 
 
 def other_load(rng: Generator) -> Array:

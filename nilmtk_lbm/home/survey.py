@@ -21,6 +21,7 @@ SURVEY = {  # the share of homes, and the mean kWh a year in those
     COOKER: (0.65, 320),
     SOLAR: (0.05, 5000),
 }
+CAR_WITH_PANELS = 3.8  # the factor on the odds of a car, in a home with panels
 SPREAD = 0.9  # the standard deviation of the logarithm of a year's energy
 
 

@@ -18,19 +18,21 @@ from nilmtk_lbm.support.record import Record
 
 UNKNOWN = -1  # the class of a load that may be in the rest of the home
 LEAST_WATTS = 4.0  # a load with a lower mean counts as absent
-_SIMULATED_YEARS = 500
-_SIMULATED_SHARE = {HEATING: 0.4, COOLING: 0.3, WATER_HEATER: 0.3, SOLAR: 0.5}
+_SIMULATED_YEARS = 1200
+_SIMULATED_SHARE = {HEATING: 0.4, COOLING: 0.3, WATER_HEATER: 0.4, SOLAR: 0.5}
 _PRESENT = {
-    CAR: 0.3,
-    SOLAR: 0.3,
+    CAR: 0.42,
+    SOLAR: 0.38,
     COOLING: 0.3,
     WATER_HEATER: 0.45,
     TUMBLE_DRYER: 0.75,
     COOKER: 0.7,
 }  # any other load: a half
+_SUN_FOLLOWERS = 0.12  # of cars beside panels, which by day charge on what would be exported
+_SLOWEST_CHARGE = 1400.0  # watts
 _AS_IT_IS = 0.25  # the share of synthetic homes that keep just their own loads
 _LENGTHS = np.array([1, 2, 4, 7, 14, 30, 60, 90, 130, 200, YEAR])
-_LENGTH_SHARES = np.array([10, 2, 2, 4, 5, 9, 9, 11, 9, 5, 34]) / 100
+_LENGTH_SHARES = np.array([8, 2, 2, 3, 4, 8, 8, 10, 9, 6, 40]) / 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,11 +100,7 @@ class Synthesiser:
         self._odds = np.cumsum([year.weight for year in self._years])
         self._real = {name: [y for y in self._years if y.loads.get(name) is not None] for name in names}
         self._real_odds = {name: np.cumsum([y.weight for y in found]) for name, found in self._real.items()}
-        self._simulated = {
-            name: [simulate(rng).reshape(YEAR, 24).astype(np.float32) for _ in range(_SIMULATED_YEARS)]
-            for name, simulate in {**SIMULATORS, "": other_load}.items()
-            if name in (*names, "")
-        }
+        self._simulated: dict[tuple[str, int], Float32] = {}
         self._means: dict[int, float] = {}
         self.edges = np.array([self._tertiles(name) for name in names]) if edges is None else edges
 
@@ -123,6 +121,10 @@ class Synthesiser:
             classes.append(use if name in year.loads else UNKNOWN)
         if not usable.any():
             return self.draw()
+        if {CAR, SOLAR} <= set(self._names) and not as_it_is and rng.random() < _SUN_FOLLOWERS:
+            car, sun = (loads[self._names.index(name)] for name in (CAR, SOLAR))
+            spare = 2 * sun + car - loads.sum(axis=0) - rest
+            np.minimum(car, np.maximum(spare, _SLOWEST_CHARGE), out=car, where=spare > 0)
         hours = self._span(np.flatnonzero(usable))
         loads = loads.reshape(len(loads), -1)[:, hours]
         return Example(*self._metered(rest.ravel()[hours], loads), np.array(classes), as_it_is)
@@ -146,10 +148,18 @@ class Synthesiser:
         return self._rng.lognormal(0, {CAR: 0.03, WATER_HEATER: 0.2}.get(name, 0.3))
 
     def _donor(self, name: str) -> Float32 | None:
-        real, simulated = self._real[name], self._simulated.get(name)
-        if simulated and (not real or self._rng.random() < _SIMULATED_SHARE.get(name, 0.5)):
-            return simulated[self._rng.integers(len(simulated))]
+        real = self._real[name]
+        if name in SIMULATORS and (not real or self._rng.random() < _SIMULATED_SHARE.get(name, 0.5)):
+            return self._simulation(name)
         return real[self._pick(self._real_odds[name])].loads[name] if real else None
+
+    def _simulation(self, name: str) -> Float32:
+        """One of a stock of simulated years, each made when it is first wanted. No name gives an odd load."""
+        key = name, int(self._rng.integers(_SIMULATED_YEARS))
+        if key not in self._simulated:
+            year = SIMULATORS.get(name, other_load)(self._rng)
+            self._simulated[key] = year.reshape(YEAR, 24).astype(np.float32)
+        return self._simulated[key]
 
     def _chosen(self, name: str, year: _Year, usable: Mask) -> tuple[Float32 | None, float]:
         """A year of this load for the home, or None, and the factor on it."""
@@ -174,16 +184,19 @@ class Synthesiser:
         return watts
 
     def _varied(self, rest: Float32) -> Float32:
+        """The rest of a home, mixed with another's, or with other habits, seasons, peaks and size."""
         rng = self._rng
-        habits = np.interp(np.arange(24), np.arange(0, 24, 4), rng.lognormal(0, 0.12, 6), period=24)
-        rest = rest * (rng.lognormal(0, 0.3) * habits).astype(np.float32)
-        if rng.random() < 0.3:
-            other = self._years[self._pick(self._odds)]
-            if all(name in other.loads for name in self._names if name not in (COOKER, TUMBLE_DRYER)):
-                mixed = 0.6 * rest + rng.uniform(0.2, 0.6) * other.rest
-                rest = rest if np.isnan(other.rest[:, 0]).mean() > 0.1 else mixed
-        if rng.random() < 0.15:
-            rest = rest + self._simulated[""][rng.integers(_SIMULATED_YEARS)]
+        habits = np.interp(np.arange(24), np.arange(0, 24, 3), rng.lognormal(0, 0.2, 8), period=24)
+        seasons = np.interp(np.arange(YEAR), np.arange(0, YEAR, 61), rng.lognormal(0, 0.1, 6), period=YEAR)
+        other = self._years[self._pick(self._odds)]
+        known = all(name in other.loads for name in self._names if name not in (COOKER, TUMBLE_DRYER))
+        if known and np.isnan(other.rest[:, 0]).mean() <= 0.1 and rng.random() < 0.5:
+            share = rng.uniform(0.2, 0.7)
+            rest = (1.1 - share) * rest + share * np.roll(other.rest, rng.integers(-30, 30), axis=0)
+        rest = np.power(rest / 400, np.float32(rng.lognormal(0, 0.12))) * np.float32(400)
+        rest = rest * (rng.lognormal(0, 0.35) * np.outer(seasons, habits)).astype(np.float32)
+        if rng.random() < 0.2:
+            rest = rest + self._simulation("")
         return rest + rng.exponential(60)
 
     def _span(self, usable: Indices) -> Indices:

@@ -1,7 +1,8 @@
 """Learning a home's large loads from submeters, by way of synthetic homes."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -36,10 +37,10 @@ from nilmtk_lbm.support.blas import one_blas_thread
 WIDTHS = (40, 56, 80)
 FOLDS = 5  # each network leaves out one home in this many, on which it is then calibrated
 BATCH_RECORDS, RECORD_DAYS = 20, 8
-_SAMPLES, _WAITING = 3, 1000
+_SAMPLES, _REPEATS, _WAITING = 3, 2, 3000
 _TRIALS = 700  # the most synthetic records that a network is calibrated on
-_EMPHASIS = {WATER_HEATER: 1.5, CAR: 2.0, TUMBLE_DRYER: 2.0, COOKER: 2.0, SOLAR: 2.5}  # any other load: 1
-_HOUR_WEIGHT, _DAY_WEIGHT, _RANGE_WEIGHT, _CLASS_WEIGHT = 2.0, 1.0, 0.7, 0.08
+_EMPHASIS = {WATER_HEATER: 1.5, CAR: 2.5, TUMBLE_DRYER: 2.0, COOKER: 2.0, SOLAR: 2.5}  # any other load: 1
+_HOUR_WEIGHT, _DAY_WEIGHT, _TOTAL_WEIGHT, _RANGE_WEIGHT, _CLASS_WEIGHT = 2.0, 0.6, 0.6, 0.7, 0.1
 
 
 def train(
@@ -49,17 +50,17 @@ def train(
     steps: int = 1000,
     networks: int = 1,
     simulate: Collection[str] = (),
+    each: Callable[..., Iterable[Weights]] = map,
 ) -> HomeModel:
     """A model of the loads that any home meters, and of those to `simulate`, which none need meter.
 
     Each network takes `steps` of descent. With fewer than `FOLDS` homes, none is left out to calibrate on.
+    `each` maps training over the networks; a pool of processes gives the same weights sooner.
     """
     model, edges = untrained(homes, seed, simulate)
     folds = [left_out(homes, fold) for fold in range(networks)]
-    weights = [
-        trained_network(model, edges, [home for home in homes if home not in out], steps, (seed, fold))
-        for fold, out in enumerate(folds)
-    ]
+    seen = [[home for home in homes if home not in out] for out in folds]
+    weights = each(partial(trained_network, model, edges, steps), seen, [(seed, n) for n in range(networks)])
     unseen = [out or homes for out in folds]
     return calibrated(replace(model, networks=tuple(weights)), edges, unseen, min(steps, _TRIALS), seed)
 
@@ -103,7 +104,7 @@ def _names(homes: Sequence[MeteredHome], simulate: Collection[str]) -> tuple[str
 
 @one_blas_thread()
 def trained_network(
-    model: HomeModel, edges: Array, homes: Sequence[MeteredHome], steps: int, seed: Sequence[int]
+    model: HomeModel, edges: Array, steps: int, homes: Sequence[MeteredHome], seed: Sequence[int]
 ) -> Weights:
     rng, plan = np.random.default_rng(seed), plan_for(len(model.names), model.widths)
     synthesiser, weights = Synthesiser(homes, model.names, rng, edges), initial_weights(plan, rng)
@@ -130,7 +131,7 @@ def _batches(
             days, truth = prepared(example.net, chosen), example.loads[:, chosen].transpose(1, 2, 0) / 1000
             for part in np.array_split(np.arange(len(chosen)), -(-len(chosen) // RECORD_DAYS)):
                 sample = Days(days.inputs[part], days.load_scale[part], days.solar_scale[part], days.length)
-                waiting.append((sample, truth[part].astype(np.float32), example.classes))
+                waiting += [(sample, truth[part].astype(np.float32), example.classes)] * _REPEATS
         drawn = [waiting.pop(rng.integers(len(waiting))) for _ in range(BATCH_RECORDS)]
         records, truths, classes = zip(*drawn, strict=True)
         yield Batch.of(records, names), np.concatenate(truths), np.array(classes)
@@ -139,8 +140,8 @@ def _batches(
 def _slope(run: Pass, batch: Batch, truth: Float32, classes: Indices, emphasis: Float32) -> Float32:
     """The loss's slope in the network's output. Of the curves of uses, only the true use's are judged.
 
-    The loss adds the cross entropy of the classes, each hour's deviance, whose slope is its error, each day's
-    absolute error, and the pinball loss of the ends of each day's range.
+    The loss adds the cross entropy of the classes, each hour's deviance, whose slope is its error, the
+    absolute errors of each day and of each record's total, and the pinball loss of the ends of each range.
     """
     slope = np.zeros_like(run.output)
     (votes, curves), (vote_slope, curve_slope) = heads(run.output), heads(slope)
@@ -158,6 +159,9 @@ def _slope(run: Pass, batch: Batch, truth: Float32, classes: Indices, emphasis: 
     pull = np.empty_like(errors)
     pull[..., 1:] = _RANGE_WEIGHT * ((daily[..., 1:] > 0) - np.array([TAIL, 1 - TAIL]))
     pull[..., :1] = _DAY_WEIGHT * np.tanh(daily[..., :1] / (0.05 * size)) / 2
+    _, curve = np.unique((batch.records[day] * len(emphasis) + load) * CLASSES + use, return_inverse=True)
+    total, whole = (np.bincount(curve, values[:, 0, 0])[curve, None, None] for values in (daily, size))
+    pull[..., :1] += _TOTAL_WEIGHT * np.tanh(total / (0.03 * whole)) / 2
     pull *= -np.expm1(-multiples)
     pull[..., :1] += _HOUR_WEIGHT * np.clip(errors[..., :1] / np.sqrt(scale * size), -3, 3)
     pull *= scale * emphasis[load, None, None] / np.sqrt(size)

@@ -16,8 +16,9 @@ from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.solvers import Backend
-from nilmtk_lbm.support.arrays import Array, Indices, Mask
+from nilmtk_lbm.support.arrays import Array, Mask
 from nilmtk_lbm.support.names import Name
+from nilmtk_lbm.support.ownership import UNLIKELY
 from nilmtk_lbm.support.progress import reporting
 from nilmtk_lbm.support.record import Estimate, Record
 from nilmtk_lbm.support.threads import Mapper
@@ -87,9 +88,9 @@ class Appliances:
             self._from_fine_days(record, trust, DayExplainer(household, self.settings, self.backend), use)
             if self.settings.adapt:
                 use.ownership[:] = self._ownership(record, fine, use)
-                if self.settings.decode == "mean" and self.settings.pooling and self.household.coarse:
+                if self.settings.decode == "mean" and self.settings.pooling:
                     self._meld_levels(record, fine, use)
-                use.clear(use.ownership < coarse.UNLIKELY)
+                use.clear(use.ownership < UNLIKELY)
         else:
             with reporting(self.settings.progress, "Disaggregating", "days") as tell:
                 tell(len(fine), len(fine))
@@ -186,17 +187,13 @@ class Appliances:
 
     def _ownership(self, record: Record, fine: Mask, use: Use) -> Array:
         """The higher of what fine days and coarse days say, since a home may get or lose a machine."""
-        from_fine = coarse.ownership(
-            self.household.coarse,
-            self._populations,
-            *self._days(record, fine, use),
-            has=self.settings.has or (),
-        )
+        found = self._found(record, fine, use)
+        from_fine = coarse.ownership(self.household.coarse, self._populations, found, self.settings.has or ())
         if fine.all():
             return from_fine
         said, hours = np.array([from_fine, use.ownership]), record.hours_seen
         telling = np.array([hours[fine].sum(), hours[~fine].sum()]) >= TELLING_SHARE * hours.sum()
-        return (said * (telling[:, None] | (said > 1 - coarse.UNLIKELY))).max(axis=0)
+        return (said * (telling[:, None] | (said > 1 - UNLIKELY))).max(axis=0)
 
     def _meld_levels(self, record: Record, fine: Mask, use: Use) -> None:
         """Meld the energy of each appliance that runs all day, such as a fridge, with its population's.
@@ -204,21 +201,20 @@ class Appliances:
         Its standby cannot be seen, and a second one may pass for it, so its error is the same every day and
         a survey knows better than more days do. Other appliances' runs tell their own energy.
         """
-        factors = coarse.level_factors(
-            self.household.coarse, self._populations, *self._days(record, fine, use)
-        )
+        model, found = self.household.coarse, self._found(record, fine, use)
         estimate, steps = use.estimate, record.each_step(fine)
-        for i, (appliance, factor) in enumerate(zip(self.household.appliances, factors, strict=True)):
-            if Habits.of(appliance.chain, record.period).cycling:
+        for i, appliance in enumerate(self.household.appliances):
+            if model and Habits.of(appliance.chain, record.period).cycling:
+                factor = coarse.level_factor(model, appliance.name, appliance.population, found.of(i, model))
                 estimate.watts[steps, i] *= factor
                 estimate.low[fine, i] *= min(factor, 1)
                 estimate.high[fine, i] *= max(factor, 1)
 
-    def _days(self, record: Record, days: Mask, use: Use) -> tuple[Array, Array, Indices]:
-        """These days' kWh above standby (D, I), the share of each that was observed, and their resolution."""
+    def _found(self, record: Record, days: Mask, use: Use) -> coarse.FineDays:
         standby = [appliance.chain.watts[0] for appliance in self.household.appliances]
-        kwh = record.daily_kwh(np.maximum(use.estimate.watts - standby, 0))
-        return kwh[days], record.hours_seen[days] / 24, record.resolution[days]
+        above = np.maximum(use.estimate.watts - standby, 0)
+        kwh, sure = record.daily_kwh(above)[days], record.daily_kwh(above * use.on)[days]
+        return coarse.FineDays(kwh, sure, record.hours_seen[days] / 24, record.resolution[days])
 
     @property
     def _populations(self) -> dict[Name, Population]:

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nilmtk_lbm import constants
 from nilmtk_lbm.evidence.prediction import read_days
 from nilmtk_lbm.inference.rounds import Round, relax
 from nilmtk_lbm.lbm.day import RelaxedMode
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings
-from nilmtk_lbm.posterior.constants import SEED_NOISE
 from nilmtk_lbm.posterior.day import Belief, Melder
 from nilmtk_lbm.posterior.likelihood import Reading, log_evidence
 from nilmtk_lbm.solvers import Backend
-from nilmtk_lbm.support.arrays import Array, Mask
+from nilmtk_lbm.support.arrays import Array, Mask, within
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +92,8 @@ class DayExplainer:
         Held tightly to the mains, the program explains every wobble by a fraction of some switch. Its
         moves say more with a wider noise, and it is solved sooner.
         """
-        noise = self.household.noise
-        loose = replace(self.household, noise=replace(noise, sigma_watts=SEED_NOISE * noise.sigma_watts))
+        noise, widening = self.household.noise, constants.RECORD.seed_noise
+        loose = replace(self.household, noise=replace(noise, sigma_watts=widening * noise.sigma_watts))
         return _moves(relax(watts[_span(watts)], loose, self.settings, self.backend, rough=True)[0], watts)
 
     def _solve(self, watts: Array, readings: Sequence[Reading | None]) -> tuple[RelaxedMode, Relaxed]:
@@ -145,12 +145,3 @@ def _whole_day(values: Array, watts: Array, fill: float, skip: int = 0) -> Array
     padded = np.full((len(watts), *values.shape[1:]), fill)
     padded[_span(watts)][skip:] = values
     return padded
-
-
-def within(estimate: Array, mains: Array) -> Array:
-    """Estimates (T, I) scaled down wherever they sum to more than mains, and left as they are in its gaps."""
-    total = np.sort(estimate, axis=1).sum(axis=1)  # so that the order of the columns changes no digit
-    # A hair under, so that the sum stays within mains in any order of adding.
-    room = mains * (1 - 1e-12)
-    over = total > room
-    return estimate * np.where(over, room / np.where(over, total, 1), 1)[:, None]

@@ -7,11 +7,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from nilmtk_lbm.constants import GUIDED, UNAIDED, Constants, Guided, Unaided
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.posterior import likelihood
 from nilmtk_lbm.posterior.competition import shared_out
-from nilmtk_lbm.posterior.constants import GUIDED, UNAIDED, Constants, Guided, Unaided
 from nilmtk_lbm.posterior.edges import Edges
 from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.posterior.likelihood import Reading

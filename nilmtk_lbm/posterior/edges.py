@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from nilmtk_lbm.posterior.constants import Constants
+from nilmtk_lbm.constants import Constants
 from nilmtk_lbm.support.arrays import Array, Mask, bridged
 
 UNIT_SECONDS = 120  # the step that the constants are given for

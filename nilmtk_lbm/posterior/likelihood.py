@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nilmtk_lbm.constants import Constants, Guided, Unaided
 from nilmtk_lbm.lbm.chain import Chain
-from nilmtk_lbm.posterior.constants import Constants, Guided, Unaided
 from nilmtk_lbm.posterior.edges import UNIT_SECONDS, Edges, gaussian, heavy_tailed
 from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.posterior.melded import Likelihood

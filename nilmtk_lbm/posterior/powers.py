@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from nilmtk_lbm import constants
 from nilmtk_lbm.lbm.chain import Chain
-from nilmtk_lbm.posterior.constants import ALIKE, LEAST_SHOWN, PRIOR_RUNS, REACH
 from nilmtk_lbm.posterior.readout import heights
 from nilmtk_lbm.support.arrays import Array, Mask, stretches
 
@@ -27,10 +27,10 @@ def cycling_factor(mains: Array, running: Mask, watts: Array) -> float:
     steps = steps[steps > 0]
     if not len(steps) or not (expected := watts[running].mean()) > 0:
         return 1.0
-    usual = np.median(steps)
-    alike = (np.abs(steps - usual) < ALIKE * usual).sum()
-    trust = (alike / (len(steps) + PRIOR_RUNS)) ** 2
-    return float(np.clip(1, usual / expected, usual / expected / LEAST_SHOWN) ** trust)
+    usual, tuned = np.median(steps), constants.RECORD
+    alike = (np.abs(steps - usual) < tuned.alike * usual).sum()
+    trust = (alike / (len(steps) + tuned.prior_runs)) ** 2
+    return float(np.clip(1, usual / expected, usual / expected / tuned.least_shown) ** trust)
 
 
 def scaled(chain: Chain, factor: float) -> Chain:
@@ -40,13 +40,13 @@ def scaled(chain: Chain, factor: float) -> Chain:
 
 def moved(chain: Chain, mains: Array, running: Mask) -> Chain:
     """Each running state's power and spread, moved towards the median and spread of the heights near it."""
-    seen, runs = heights(mains, running), len(stretches(running)[0])
-    seen, trust = seen[seen > chain.on_watts], runs / (runs + PRIOR_RUNS)
+    seen, runs, tuned = heights(mains, running), len(stretches(running)[0]), constants.RECORD
+    seen, trust = seen[seen > chain.on_watts], runs / (runs + tuned.prior_runs)
     levels, spreads = chain.above_standby.copy(), chain.watts_sd.copy()
     distance = np.abs(seen[:, None] - levels[1:])
     for k in range(1, chain.size):
         near = seen[
-            (distance.argmin(axis=1) == k - 1) & (distance[:, k - 1] < REACH * levels[k] + spreads[k])
+            (distance.argmin(axis=1) == k - 1) & (distance[:, k - 1] < tuned.reach * levels[k] + spreads[k])
         ]
         if len(near) >= 3:
             low, middle, high = np.quantile(near, [0.25, 0.5, 0.75])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from nilmtk_lbm.posterior.constants import Constants
+from nilmtk_lbm.constants import Constants
 from nilmtk_lbm.support.arrays import Array, Mask
 from nilmtk_lbm.support.record import COVERAGE
 

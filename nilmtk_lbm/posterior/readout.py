@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
+from nilmtk_lbm.constants import Constants, Guided
 from nilmtk_lbm.lbm.chain import Chain
-from nilmtk_lbm.posterior.constants import Constants, Guided
 from nilmtk_lbm.posterior.edges import Edges
 from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.posterior.likelihood import Reading

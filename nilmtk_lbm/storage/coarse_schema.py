@@ -6,7 +6,7 @@ import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ModelFileError, ParameterError
-from nilmtk_lbm.evidence.coarse.model import Calibration, CoarseModel, Reader
+from nilmtk_lbm.evidence.coarse.model import SUMMARIES, Calibration, CoarseModel, Reader
 from nilmtk_lbm.evidence.coarse.reading import INPUTS
 from nilmtk_lbm.storage import fields
 from nilmtk_lbm.storage.network_schema import network_reading, network_to
@@ -14,7 +14,7 @@ from nilmtk_lbm.support import names
 from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.checks import number
 
-_FINEST_SPACING, _MOST_LEVELS = 60, 100
+_FINEST_SPACING, _MOST_LEVELS, _MOST_WEIGHT = 60, 100, 10
 _NUMBERS = {"owned": (0, 1), "typical_kwh": (1e-3, 1e3), "spread": (1e-2, 10), "most_kwh": (1e-3, 1e4)}
 _TABLES = ("usage", "likelihood", "looks", "scatter", "correlation")
 
@@ -25,6 +25,7 @@ def coarse_to(model: CoarseModel) -> dict[str, Any]:
         "appliances": [
             {key: getattr(appliance, key) for key in ("name", *_NUMBERS)}
             | {key: getattr(appliance, key).tolist() for key in _TABLES}
+            | ({"verdict": appliance.verdict.tolist()} if appliance.verdict.any() else {})
             for appliance in model.appliances
         ],
         "readers": [
@@ -68,7 +69,7 @@ def _reader(document: Any, appliances: int) -> Reader:
 
 
 def _calibration(document: Any, spacings: int) -> Calibration:
-    fields.record(document, "an appliance of the coarse model", ["name", *_NUMBERS, *_TABLES])
+    fields.record(document, "an appliance of the coarse model", ["name", *_NUMBERS, *_TABLES], ["verdict"])
     if not isinstance(name := names.checked(document["name"]), str):
         raise ModelFileError("an appliance of the coarse model must be named by its type alone.")
     where = {key: f"the coarse model's {key} for {name!r}" for key in document}
@@ -85,7 +86,14 @@ def _calibration(document: Any, spacings: int) -> Calibration:
         looks=looks,
         scatter=_table(document["scatter"], where["scatter"], (spacings, looks.shape[2], levels)),
         correlation=fields.numbers(document["correlation"], where["correlation"], spacings, 0, 1),
+        verdict=_verdict(document.get("verdict", [[0] * SUMMARIES] * spacings), name, spacings),
     )
+
+
+def _verdict(value: Any, name: str, spacings: int) -> Array:
+    where = f"the coarse model's verdict for {name!r}"
+    rows = fields.items(value, where, spacings, spacings)
+    return np.array([fields.numbers(row, where, SUMMARIES, -_MOST_WEIGHT, _MOST_WEIGHT) for row in rows])
 
 
 def _table(value: Any, where: str, shape: tuple[int | None, ...], least: float = 1e-9) -> Array:

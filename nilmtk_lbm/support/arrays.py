@@ -44,3 +44,12 @@ def bridged(values: Array) -> Array:
     if present.all():
         return values
     return np.interp(np.arange(len(values)), np.flatnonzero(present), values[present])
+
+
+def within(estimate: Array, mains: Array) -> Array:
+    """Estimates (T, I) scaled down wherever they sum to more than mains, and left as they are in its gaps."""
+    total = np.sort(estimate, axis=1).sum(axis=1)  # so that the order of the columns changes no digit
+    # A hair under, so that the sum stays within mains in any order of adding.
+    room = mains * (1 - 1e-12)
+    over = total > room
+    return estimate * np.where(over, room / np.where(over, total, 1), 1)[:, None]

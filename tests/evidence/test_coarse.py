@@ -10,7 +10,7 @@ from scipy import stats
 
 from nilmtk_lbm import Model, simulate_home
 from nilmtk_lbm.errors import ModelFileError
-from nilmtk_lbm.evidence.coarse import estimate, melding, ownership
+from nilmtk_lbm.evidence.coarse import FineDays, estimate, melding, ownership
 from nilmtk_lbm.evidence.coarse.calibration import calibrate, calibrated, estimated_kwh
 from nilmtk_lbm.evidence.coarse.households import HABITS, Neighbourhood, Parts
 from nilmtk_lbm.evidence.coarse.model import Calibration
@@ -75,8 +75,9 @@ def test_melding_agrees_with_enumeration():
     draw = np.random.default_rng(1).dirichlet
     usage, likelihood, prior = draw(np.ones(4), 3), draw(np.ones(4), (1, 4)), draw(np.ones(3))
     looks, scatter = draw(np.ones(2), (1, 3)), draw(np.ones(4), (1, 2))
-    appliance, seen = Calibration("kettle", 0.9, 1, 0.5, 9, usage, likelihood, looks, scatter, [0]), [2, 0, 3]
-    days = melding.Days(appliance.levels[seen], np.ones(3), np.zeros(3, int))
+    tables, seen = (usage, likelihood, looks, scatter, [0], np.zeros((1, 6))), [2, 0, 3]
+    appliance = Calibration("kettle", 0.9, 1, 0.5, 9, *tables)
+    days = melding.Days(appliance.levels[seen], np.ones(3), np.ones(3), np.zeros(3, int))
     classes, means = np.zeros(3), np.zeros(3)
     for home, look in itertools.product(range(3), range(2)):
         classes[home] += prior[home] * looks[0, home, look] * scatter[0, look, seen].prod()
@@ -94,10 +95,10 @@ def test_calibration_gives_ranges_that_cover_new_homes_and_undoes_a_bias():
     homes = random.lognormal(0, 0.5, (900, 1)) * (random.random((900, 1)) < 0.8)
     truth = homes * random.gamma(4, 1 / 4, (900, 10))
     found = 0.4 * truth * random.lognormal(0, 0.2, truth.shape) * random.lognormal(0, 0.2, homes.shape) + 0.1
-    appliance = calibrate("kettle", 0.8, truth[:600], found[None, :600])
+    appliance = calibrate("kettle", 0.8, truth[:600], np.dstack([found, found / 2])[None, :600])
     prior, answers = melding.class_prior(appliance, appliance.typical_kwh, 0.8), []
     for kwh in found[600:]:
-        days = melding.Days(kwh, np.ones(10), np.zeros(10, int))
+        days = melding.Days(kwh, kwh / 2, np.ones(10), np.zeros(10, int))
         answers.append(
             melding.day_posterior(appliance, days, melding.class_posterior(appliance, days, prior))
         )
@@ -105,6 +106,23 @@ def test_calibration_gives_ranges_that_cover_new_homes_and_undoes_a_bias():
     assert mean.sum() == pytest.approx(truth.sum(), rel=0.06)
     assert 0.86 < ((low <= truth) & (truth <= high))[truth > 0].mean() < 0.98
     assert appliance.correlation[0] > 0.15
+
+
+def test_clear_runs_tell_an_owner_where_as_much_energy_in_faint_ones_does_not():
+    random = np.random.default_rng(3)
+    owns = random.random((800, 1)) < 0.5
+    found = random.gamma(4, 1 / 4, (800, 8))
+    sure = found * np.where(owns, 0.6, 0.3) * random.lognormal(0, 0.15, owns.shape)
+    appliance = calibrate("dish washer", 0.5, found * owns, np.dstack([found, sure])[None])
+    prior, ones = melding.class_prior(appliance, 1, 0.5), np.ones(8)
+    faint, clear = (
+        1
+        - melding.class_posterior(appliance, melding.Days(ones, share * ones, ones, np.zeros(8, int)), prior)[
+            0
+        ]
+        for share in (0.3, 0.6)
+    )
+    assert faint < 0.1 and clear > 0.9
 
 
 @pytest.mark.parametrize("minutes", [3, 4, 10, 15, 30, 45, 60])
@@ -168,7 +186,10 @@ def test_has_and_lacks_settle_it(coarse, days, known):
 def test_ownership_from_two_minute_days_grows_surer_with_time(coarse):
     def chance(kwh, coverage=1.0):
         wanted, count = {"dish washer": population(0.8), "pond pump": population(1)}, len(kwh)
-        return ownership(coarse, wanted, np.c_[kwh, kwh], np.full(count, coverage), np.full(count, 120))
+        both = np.c_[kwh, kwh]
+        return ownership(
+            coarse, wanted, FineDays(both, 0.9 * both, np.full(count, coverage), np.full(count, 120))
+        )
 
     assert chance([0.0] * 28)[0] < 0.1 < chance([0.0])[0] < 0.5
     assert chance([1.2, 0, 0] * 9)[0] > 0.9
@@ -249,6 +270,7 @@ def test_the_document_comes_back_the_same(coarse, text):
         (["appliances", 0, "usage", 0, 0], 0.5, "sum to 1"),
         (["appliances", 0, "likelihood", 0, 0, 0], float("nan"), "likelihood for 'kettle'"),
         (["appliances", 0, "correlation"], [0.5], "correlation for 'kettle'"),
+        (["appliances", 0, "verdict", 0, 0], 1e9, "verdict for 'kettle'"),
         (["readers", 0, "network", "widths", 0], 7, "do not fit"),
     ],
 )
@@ -276,7 +298,7 @@ def test_a_model_trained_from_parts_learns_and_can_be_saved(days):
     estimates, truth = estimated_kwh([reader], homes), homes.truth.mean(axis=2)[..., DISH_WASHER]
     known = np.isfinite(truth)
     assert 0.5 < known.mean() < 1
-    assert np.corrcoef(estimates[1800][..., DISH_WASHER][known], truth[known])[0, 1] > 0.5
+    assert np.corrcoef(estimates[1800][..., DISH_WASHER, 0][known], truth[known])[0, 1] > 0.5
     model, record = calibrated([reader], homes, estimates), record_of(days["mains"], 30)
     reopened = coarse_from(json.loads(json.dumps(coarse_to(model))))
     np.testing.assert_array_equal(daily(reopened, record), daily(model, record))

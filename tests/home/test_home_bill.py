@@ -92,7 +92,7 @@ def test_always_on_leaves_out_the_fridge(shipped, record_of, household):
 def test_a_plain_home_gets_no_large_load_and_no_panels(shipped, record_of, household):
     bill = itemise(shipped, record_of(household(365)), FRIDGE)
     for name in ("heating", "cooling", "water heater", CAR):
-        assert bill.ownership[name] < 0.35 and not column(bill, name).any()
+        assert bill.ownership[name] < 0.35 and column(bill, name).mean() < 2
     assert not bill.solar.any() and bill.ownership["solar"] < 0.05 and not bill.imports_only
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -37,6 +39,32 @@ def test_the_range_is_that_of_draws_from_the_mixture(classes):
     assert [melded.low.item(), melded.high.item()] == pytest.approx(
         np.quantile(draws, [0.05, 0.95]), rel=0.02
     )
+
+
+def test_panels_raise_the_odds_of_a_car_as_the_joint_prior_says():
+    model = replace(
+        MODEL, names=("electric vehicle", "solar"), induced=INDUCED[[0, 0]], verdict=np.eye(4)[None]
+    )
+    car = np.array([0.2, 0.5, 0.1, 0.1])
+
+    def odds(panels):
+        lacking = class_posterior(model, np.log([car, panels] * INDUCED), PRIOR[[0, 0]])[0, 0]
+        return (1 - lacking) / lacking
+
+    assert odds([1, 1e-9, 1e-9, 1e-9]) == pytest.approx(car[1:] @ PRIOR[0, 1:] / (car[0] * PRIOR[0, 0]))
+    assert odds([1e-9, 1, 1, 1]) / odds([1, 1e-9, 1e-9, 1e-9]) == pytest.approx(
+        (25 / 75) / (8 / 92), rel=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("owned", "least", "most"), [(0.05, 0, 0), (0.2, 0.01, 0.2), (0.5, 0.499, 0.501), (0.9, 0.9, 1)]
+)
+def test_only_a_load_that_is_very_probably_absent_gets_nothing(owned, least, most):
+    evidence = Evidence(np.log([[[1 - owned, *[owned / 3] * 3]]]), np.ones((1, 1, 1, 3, 3)))
+    melded = meld(MODEL, evidence, INDUCED, np.ones((1, 1)))
+    assert least <= melded.watts.item() <= most
+    assert melded.high.any() == (most > 0)
 
 
 def test_the_prior_cuts_the_survey_s_homes_at_the_edges_of_the_uses():

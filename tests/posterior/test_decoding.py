@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMWarning, Model, metrics, simulate_home
+from nilmtk_lbm.constants import UNAIDED
 from nilmtk_lbm.inference import day as day_module
 from nilmtk_lbm.inference.day import DayExplainer
 from nilmtk_lbm.lbm.chain import Chain
-from nilmtk_lbm.posterior.constants import UNAIDED
 from nilmtk_lbm.posterior.edges import FEWEST_NEARBY, NEARBY_SECONDS, Edges
 from nilmtk_lbm.posterior.likelihood import refitted
 from nilmtk_lbm.posterior.readout import likely_runs, run_watts

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import softmax
+from scipy.optimize import minimize
+from scipy.special import expit, logit, softmax
 
 from nilmtk_lbm.evidence.coarse.households import HABITS, Homes
-from nilmtk_lbm.evidence.coarse.melding import Days, class_posterior, day_posterior, on_levels
-from nilmtk_lbm.evidence.coarse.model import Calibration, CoarseModel, Reader, energy_levels
-from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, KWH_A_DAY, averaged, read_days
+from nilmtk_lbm.evidence.coarse.melding import Days, class_posterior, day_posterior, on_levels, summaries
+from nilmtk_lbm.evidence.coarse.model import SUMMARIES, Calibration, CoarseModel, Reader, energy_levels
+from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, KWH_A_DAY, averaged, read_days, with_sure
 from nilmtk_lbm.evidence.coarse.training import clock_hours
-from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.arrays import Array, Mask
 
 LEVELS, OWNER_CLASSES = 24, 11
 CLASS_REACH = 2.75  # the standard deviations of log use from the middle class to the last
@@ -21,17 +22,19 @@ BLUR = 0.6  # in levels, to smooth the counts
 STRAY = 0.01  # the share of days on which an estimate may be anything that estimates ever are
 LOOKS, LOOK_ROUNDS = 12, 15
 CORRELATED_HOMES = 600  # enough to measure a correlation
+RIDGE = 1.0
 STRAY_HOMES = 0.03  # the share that may look like any other home
 
 
 def estimated_kwh(readers: Sequence[Reader], homes: Homes) -> dict[int, Array]:
-    """At each of the readers' spacings, what they find in each day: (N, D, L)."""
+    """At each of the readers' spacings, what they find in each day, and its sure part: (N, D, L, 2)."""
 
     def read(reader: Reader, spacing: int, mains: Array, clock: float) -> Array:
         steps = DAY_SECONDS // spacing
         hours = clock_hours(np.full(len(mains), clock), steps)
+        watts, names = averaged(mains, steps), list(HABITS)
         return (
-            read_days(reader, list(HABITS), averaged(mains, steps), hours, spacing).mean(axis=1) * KWH_A_DAY
+            with_sure(read_days(reader, names, watts, hours, spacing), watts, names).mean(axis=1) * KWH_A_DAY
         )
 
     return {
@@ -44,7 +47,7 @@ def estimated_kwh(readers: Sequence[Reader], homes: Homes) -> dict[int, Array]:
 
 
 def calibrated(readers: Sequence[Reader], homes: Homes, estimates: Mapping[int, Array]) -> CoarseModel:
-    """The model, given the kWh (n, D, L) that was estimated at each spacing, for the first n of the homes."""
+    """The model, given what `estimated_kwh` gives at each spacing, for the first n of the homes."""
     spacings = tuple(sorted(estimates))
     truth = homes.truth.mean(axis=2, dtype=float) * KWH_A_DAY
     appliances = []
@@ -56,13 +59,13 @@ def calibrated(readers: Sequence[Reader], homes: Homes, estimates: Mapping[int, 
 
 
 def calibrate(name: str, owned: float, truth: Array, estimates: Sequence[Array]) -> Calibration:
-    """One appliance's tables, from homes' true days (N, D) and each spacing's estimates (n, D), in kWh."""
+    """One appliance's tables, from homes' true days (N, D) and each spacing's estimates (n, D, 2), in kWh."""
     most, means = round(float(np.quantile(truth, 0.999)), 3), truth.mean(axis=1)
     levels, typical = energy_levels(most, LEVELS), float(means[means > 0].mean())
     spread = float(np.sqrt(np.log1p(means[means > 0].var() / typical**2)))
     centres = typical * np.exp(spread * np.linspace(-CLASS_REACH, CLASS_REACH, OWNER_CLASSES) - spread**2 / 2)
     classes = np.column_stack([means == 0, on_levels(means, centres) * (means > 0)[:, None]])
-    true, estimated = on_levels(truth, levels), [on_levels(found, levels) for found in estimates]
+    true, estimated = on_levels(truth, levels), [on_levels(found[..., 0], levels) for found in estimates]
     looks, scatter = zip(*(_looks(classes[: len(days)], days) for days in estimated), strict=True)
     appliance = Calibration(
         name,
@@ -75,8 +78,11 @@ def calibrate(name: str, owned: float, truth: Array, estimates: Sequence[Array])
         looks=np.array(looks),
         scatter=np.array(scatter),
         correlation=np.zeros(len(estimates)),
+        verdict=np.zeros((len(estimates), SUMMARIES)),
     )
     prior = classes.mean(axis=0)
+    verdict = [_verdict(appliance, *each, means > 0, prior) for each in enumerate(estimates)]
+    appliance = replace(appliance, verdict=np.round(verdict, TABLE_DIGITS))
     correlation = [_correlation(appliance, *each, truth, prior) for each in enumerate(estimates)]
     return replace(appliance, correlation=np.round(correlation, 3))
 
@@ -119,10 +125,31 @@ def _looks(classes: Array, estimated: Array) -> tuple[Array, Array]:
     return looks, scatter
 
 
+def _days(found: Array, spacing: int) -> Days:
+    return Days(found[:, 0], found[:, 1], np.ones(len(found)), np.full(len(found), spacing))
+
+
+def _verdict(appliance: Calibration, spacing: int, found: Array, owns: Mask, prior: Array) -> Array:
+    """A logistic regression of who `owns` it, on top of what the looks say, in short and long records."""
+    if owns.all():
+        return np.zeros(SUMMARIES)
+    records = [_days(home[:length], spacing) for length in (1, 3, found.shape[1]) for home in found]
+    lacking = np.array([class_posterior(appliance, days, prior)[0] for days in records])
+    table = np.array([summaries(days, days.coverage > 0) for days in records])
+    truth, offset = np.tile(owns[: len(found)], 3), -logit(lacking.clip(1e-9, 1 - 1e-9))
+
+    def loss(weights: Array) -> tuple[float, Array]:
+        odds = offset + table @ weights
+        value = (np.logaddexp(0, odds) - truth * odds).sum() + RIDGE * weights @ weights / 2
+        return value, table.T @ (expit(odds) - truth) + RIDGE * weights
+
+    return minimize(loss, np.zeros(SUMMARIES), jac=True, method="L-BFGS-B").x
+
+
 def _correlation(appliance: Calibration, spacing: int, found: Array, truth: Array, prior: Array) -> float:
     """The mean product of two different days' errors in one home, over the mean squared error."""
     found = found[:CORRELATED_HOMES]
-    homes = (Days(kwh, np.ones(len(kwh)), np.full(len(kwh), spacing)) for kwh in found)
+    homes = (_days(home, spacing) for home in found)
     means = [day_posterior(appliance, days, class_posterior(appliance, days, prior))[0] for days in homes]
     errors = means - truth[: len(found)]
     squares = (errors**2).sum()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv
 
+from nilmtk_lbm import constants
 from nilmtk_lbm.evidence.coarse.melding import (
     TAILS,
     Days,
@@ -21,9 +22,9 @@ from nilmtk_lbm.lbm.population import Population
 from nilmtk_lbm.support import names
 from nilmtk_lbm.support.arrays import Array, Indices
 from nilmtk_lbm.support.names import Name
+from nilmtk_lbm.support.ownership import UNLIKELY, leaning
 from nilmtk_lbm.support.record import Estimate, Record
 
-UNLIKELY = 0.05  # an appliance that is less likely than this to be owned gets no energy
 # With no evidence, a home's own level is unknown too: this is its standard deviation over its mean.
 HOME_VARIATION = 0.5
 PLACING_ROUNDS = 4
@@ -35,6 +36,20 @@ class CoarseAnswer:
     ownership: Array  # (L,) the probability that the home has each appliance
     minutes: Array  # (D, L) expected time on, over each day's observed steps
     cycles: Array  # (D, L) expected, likewise
+
+
+@dataclass(frozen=True, eq=False)
+class FineDays:
+    """What the chains' posterior found of L appliances on D days of frequent readings."""
+
+    kwh: Array  # (D, L) above standby
+    sure: Array  # (D, L) the same, with each step weighted by the probability of being on
+    coverage: Array  # (D,) the share of each day that was observed
+    resolution: Indices  # (D,) the seconds between readings
+
+    def of(self, column: int, model: CoarseModel) -> Days:
+        spacing = spacing_for(self.resolution, model.spacings)
+        return Days(self.kwh[:, column], self.sure[:, column], self.coverage, spacing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +84,13 @@ def estimate(
     beliefs = []
     for name, population in populations.items():
         if model and name in known:
-            appliance, shape = model.appliances[known[name]], read[:, known[name]]
-            days = Days(record.daily_kwh(shape), coverage, _read_spacing(model, record.resolution))
+            appliance, (shape, sure) = model.appliances[known[name]], read[:, known[name]].T
+            days = Days(
+                record.daily_kwh(shape),
+                record.daily_kwh(sure),
+                coverage,
+                _read_spacing(model, record.resolution),
+            )
             prior = _prior(appliance, population, name in has or independent, name in lacks)
             beliefs.append(_melded(appliance, days, prior, shape, independent))
         else:
@@ -82,50 +102,31 @@ def estimate(
 def ownership(
     model: CoarseModel | None,
     populations: Mapping[Name, Population],
-    kwh: Array,
-    coverage: Array,
-    resolution: Indices,
-    *,
+    found: FineDays,
     has: Collection[Name] = (),
-    lacks: Collection[Name] = (),
 ) -> Array:
-    """The probability (L,) that the home has each appliance; 1 for one that `model` does not know.
-
-    `kwh` (D, L) is what the evidence found above standby, over the share `coverage` (D,) of each day that
-    was observed, in readings `resolution` (D,) seconds apart.
-    """
-    known = _known(model, populations)
-    found = np.array([float(name not in lacks) for name in populations])
+    """The probability (L,) that the home has each appliance; 1 for one that `model` does not know."""
+    known, chances = _known(model, populations), np.ones(len(populations))
     for column, (name, population) in enumerate(populations.items()):
         if model and name in known:
             appliance = model.appliances[known[name]]
-            days = Days(kwh[:, column], coverage, spacing_for(resolution, model.spacings))
-            prior = _prior(appliance, population, name in has, name in lacks)
-            found[column] = 1 - class_posterior(appliance, days, prior)[0]
-    return found
+            prior = _prior(appliance, population, name in has, False)
+            chances[column] = 1 - class_posterior(appliance, found.of(column, model), prior)[0]
+    return chances
 
 
-def level_factors(
-    model: CoarseModel | None,
-    populations: Mapping[Name, Population],
-    kwh: Array,
-    coverage: Array,
-    resolution: Indices,
-) -> Array:
-    """The factor (L,) that melds an owner's level of use with the population's; 1 for an unknown appliance.
+def level_factor(model: CoarseModel, name: Name, population: Population, days: Days) -> float:
+    """The factor that melds an owner's level of use with the population's; 1 for an unknown appliance.
 
-    It is (sum_d E[energy_d | the record] / sum_d kwh_d)^(1/2), for arguments as in `ownership`. The root
-    pools that posterior equally with the days as they were read, which show more than their sums do.
+    It is (sum_d E[energy_d | the record] / sum_d kwh_d)^w. The weight w pools that posterior with the days
+    as they were read, which show more than their sums do.
     """
-    found = np.ones(len(populations))
-    known = _known(model, populations)
-    for column, (name, population) in enumerate(populations.items()):
-        if model and name in known and (read := kwh[:, column].sum()) > 0:
-            appliance = model.appliances[known[name]]
-            days = Days(kwh[:, column], coverage, spacing_for(resolution, model.spacings))
-            classes = class_posterior(appliance, days, _prior(appliance, population, True, False))
-            found[column] = np.sqrt(day_posterior(appliance, days, classes)[0] @ coverage / read)
-    return found
+    if not (known := _known(model, [name])) or not days.kwh.sum() > 0:
+        return 1.0
+    appliance = model.appliances[known[name]]
+    classes = class_posterior(appliance, days, _prior(appliance, population, True, False))
+    melded = day_posterior(appliance, days, classes)[0] @ days.coverage
+    return float((melded / days.kwh.sum()) ** constants.RECORD.cycling_level)
 
 
 def _known(model: CoarseModel | None, wanted: Collection[Name]) -> dict[Name, int]:
@@ -150,9 +151,7 @@ def _melded(appliance: Calibration, days: Days, prior: Array, shape: Array, inde
     owned = 1 - float(home[0])
     classes = lone_class_posteriors(appliance, days, prior) if independent else home
     kwh = day_posterior(appliance, days, classes) * (owned >= UNLIKELY)
-    # A home has the appliance or has not, and the mean of the two is wrong in both. So the figure is drawn
-    # towards the likelier case, by squaring the odds; the range is the posterior's own.
-    lean = owned / (owned**2 + (1 - owned) ** 2) * (owned >= UNLIKELY)
+    lean = float(leaning(np.array(owned), constants.RECORD.small_lean)) / max(owned, UNLIKELY)
     kwh[0] *= lean
     usual = lean * float(home @ appliance.usage @ appliance.levels)
     return _Belief(kwh, shape, usual, owned, float(appliance.correlation[days.spacing].mean()))

@@ -41,6 +41,7 @@ class Habit:
     kwh: float  # their mean day
     peaks: Peaks = ()  # none for one that runs by itself
     timed: float = 0.0  # the share of owners who often run it in the night
+    variety: float = 4.0  # of a home's runs; under 1, it mostly keeps to a favourite programme
 
 
 # Shares are the CREST model's (Richardson and others, 2010), washer dryers included, and the energies are
@@ -49,9 +50,9 @@ class Habit:
 HABITS = {
     "kettle": Habit(0.98, 0.5, ((7.5, 1.3, 1), (12.5, 3, 0.55), (18.5, 3, 0.6))),
     "fridge": Habit(0.99, 0.95),
-    "washing machine": Habit(0.93, 0.55, _DAYTIME, timed=0.1),
+    "washing machine": Habit(0.93, 0.55, _DAYTIME, timed=0.1, variety=1.0),
     "microwave": Habit(0.86, 0.15, ((7.7, 1.2, 0.6), (12.7, 1.3, 0.6), (18.3, 1.8, 1))),
-    "dish washer": Habit(0.5, 0.8, ((9, 2, 0.5), (14, 2, 0.4), (20.7, 2.2, 1)), timed=0.25),
+    "dish washer": Habit(0.5, 0.8, ((9, 2, 0.5), (14, 2, 0.4), (20.7, 2.2, 1)), timed=0.25, variety=0.3),
 }
 OWNERS = (0.8, 0.96)  # the synthetic shares are kept within these, so that both cases are learned
 USE_SPREAD, SIZE_SPREAD = 0.55, 0.35  # of the logs of a home's use of one load, and of all alike
@@ -208,7 +209,8 @@ class Neighbourhood:
             rate += np.outer(
                 rate.reshape(days, STEPS).sum(axis=1), night / night.sum()
             ).ravel() * log_uniform(0.3, 4, random)
-        run_kwh = max(sum(run.sum() for run in runs) / len(runs) * PERIOD / 3.6e6, habit.kwh / 12)
+        favour = random.dirichlet(np.full(len(runs), habit.variety))
+        run_kwh = max(favour @ [run.sum() for run in runs] * PERIOD / 3.6e6, habit.kwh / 12)
         about = min(awake.mean() / 0.33, 1)  # an empty home uses nothing
         expected = days * about * size * habit.kwh * _factor(USE_SPREAD, random) / run_kwh
         ends, load = np.cumsum(rate), np.zeros(len(awake) + max(map(len, runs)))
@@ -217,9 +219,8 @@ class Neighbourhood:
         places += random.normal(0, max(0.6 / expected, 0.4 / days), len(places))
         starts = np.searchsorted(ends, np.sort(places[(places > 0) & (places < 1)]) * ends[-1])
         free = 0
-        for start, choice in zip(
-            starts.tolist(), random.integers(len(runs), size=len(starts)).tolist(), strict=True
-        ):
+        choices = random.choice(len(runs), len(starts), p=favour)
+        for start, choice in zip(starts.tolist(), choices.tolist(), strict=True):
             if (start := max(start, free)) < len(awake):
                 free = start + len(runs[choice])
                 load[start:free] = runs[choice]

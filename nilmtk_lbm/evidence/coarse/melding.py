@@ -8,6 +8,9 @@ their own prior on h has no part. The population gives q(h). Then
 
 The latent m is how the home looks to the evidence. What misleads it on one day, such as an oven that is like
 a dish washer, is there on the next, so days are independent only given m, and no record makes h certain.
+
+A quiet home's clear runs and a busy home's many faint ones can add up to the same x. So the odds of owning
+the appliance are also multiplied by exp(v . s), where the summaries s tell how sure the networks were.
 """
 
 from dataclasses import dataclass
@@ -15,14 +18,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, softmax
 
+from nilmtk_lbm import constants
 from nilmtk_lbm.evidence.coarse.model import Calibration
-from nilmtk_lbm.support.arrays import Array, Indices
+from nilmtk_lbm.support.arrays import Array, Indices, Mask
 from nilmtk_lbm.support.record import COVERAGE
 
-# These three were chosen on real homes that were left out, which mislead more than synthetic ones do.
-ALPHA = 2 / 3  # the weight of the surveys behind the synthetic homes, in their log pool with the population
-NARROWING = 0.8  # of the spread of homes' use, so that a home's own bias is less often taken for its habits
-MOST_DAYS = 7  # a longer record counts as this many, since no real home has exactly one of the looks
+TRACE_KWH = 0.005  # a day with less is as good as one with none
+CALIBRATED_DAYS = 14  # the longest record that ownership is fitted on
 TAILS = ((1 - COVERAGE) / 2, (1 + COVERAGE) / 2)
 
 
@@ -31,6 +33,7 @@ class Days:
     """The evidence on one appliance over D days."""
 
     kwh: Array  # (D,) estimated, above standby, over the observed steps
+    sure: Array  # (D,) the same, with each step weighted by how sure the networks are of it, from 0 to 1
     coverage: Array  # (D,) the share of 24 hours that was observed
     spacing: Indices  # (D,) a place in the model's spacings
 
@@ -48,9 +51,10 @@ def on_levels(values: Array, levels: Array) -> Array:
 
 def class_prior(appliance: Calibration, population_kwh: float, owned: float) -> Array:
     """q(h), (H,): among owners, the home's mean day is log-normal about the pooled mean."""
-    mean = max(population_kwh, 1e-6) ** (1 - ALPHA) * appliance.typical_kwh**ALPHA
+    tuned = constants.RECORD
+    mean = max(population_kwh, 1e-6) ** (1 - tuned.alpha) * appliance.typical_kwh**tuned.alpha
     centres = np.log(np.maximum.accumulate(appliance.usage[1:] @ appliance.levels) / mean)
-    spread = NARROWING * appliance.spread
+    spread = tuned.narrowing * appliance.spread
     edges = (centres[1:] + centres[:-1]) / 2 / spread + spread / 2
     return np.append(1 - owned, owned * np.diff(ndtr(edges), prepend=0, append=1))
 
@@ -65,16 +69,24 @@ def likelihoods(appliance: Calibration, days: Days) -> Array:
     return found
 
 
+def summaries(days: Days, chosen: Mask) -> Array:
+    """(SUMMARIES,) of the `chosen` days: 1 and the logs of both mean days, then each over their number."""
+    count = days.coverage[chosen].sum()
+    means = np.array([days.kwh[chosen].sum(), days.sure[chosen].sum()]) / count
+    plain = np.append(1, np.log(TRACE_KWH + np.minimum(means, 3)))
+    return np.append(plain, plain / np.clip(count, 1, CALIBRATED_DAYS))
+
+
 def class_posterior(appliance: Calibration, days: Days, prior: Array) -> Array:
     """P(h | all days), (H,). Where the spacing changes, each counts by its share of the days."""
     estimated = on_levels(days.whole_kwh, appliance.levels)
-    total, weights = days.coverage.sum(), prior.copy()
+    total, weights, tuned = days.coverage.sum(), prior.copy(), constants.RECORD
     for spacing in np.unique(days.spacing[days.coverage > 0]):
         coverage = days.coverage * (days.spacing == spacing)
-        logs = (
-            coverage @ np.log(estimated @ appliance.scatter[spacing].T) / max(coverage.sum() / MOST_DAYS, 1)
-        )
-        weights *= (appliance.looks[spacing] @ softmax(logs)) ** (coverage.sum() / total)
+        logs = coverage @ np.log(estimated @ appliance.scatter[spacing].T)
+        chances = appliance.looks[spacing] @ softmax(logs / max(coverage.sum() / tuned.most_days, 1))
+        chances[1:] *= np.exp(tuned.sureness * appliance.verdict[spacing] @ summaries(days, coverage > 0))
+        weights *= chances ** (coverage.sum() / total)
     return weights / weights.sum()
 
 

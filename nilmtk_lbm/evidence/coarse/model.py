@@ -7,6 +7,7 @@ import numpy as np
 from nilmtk_lbm.evidence.network import Network
 from nilmtk_lbm.support.arrays import Array, Indices, freeze
 
+SUMMARIES = 6  # of a record, for each appliance
 SPACING_SLACK = 1.1  # readings this many times further apart than a spacing still count as that spacing
 
 
@@ -37,9 +38,10 @@ class Calibration:
     looks: Array  # (S, H, M) p(look | class)
     scatter: Array  # (S, M, K) p(estimated level | look)
     correlation: Array  # (S,) between the errors of two days in one home
+    verdict: Array  # (S, SUMMARIES) the weights of a record's summaries in the log odds of owning it
 
     def __post_init__(self) -> None:
-        freeze(self, "usage", "likelihood", "looks", "scatter", "correlation")
+        freeze(self, "usage", "likelihood", "looks", "scatter", "correlation", "verdict")
 
     @property
     def levels(self) -> Array:

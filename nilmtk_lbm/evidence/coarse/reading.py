@@ -67,18 +67,24 @@ def read_days(reader: Reader, appliances: Sequence[str], watts: Array, hours: Ar
     return expit(odds) * ceilings(watts, appliances)
 
 
+def with_sure(found: Array, watts: Array, appliances: Sequence[str]) -> Array:
+    """(N, T, L, 2): the watts `found` in days (N, T), and those times their share of the ceiling."""
+    return np.stack([found, found**2 / ceilings(watts, appliances)], axis=-1)
+
+
 def read_record(readers: Sequence[Reader], appliances: Sequence[str], record: Record) -> Array:
-    """The same (T, L) over a record, each day at the spacing that suits it. Zero in gaps."""
+    """The same (T, L, 2) over a record, each day at the spacing that suits it. Zero in gaps."""
     reader_at = {spacing: reader for reader in readers for spacing in reader.spacings}
-    found = np.zeros((len(record.watts), len(appliances)))
+    found = np.zeros((len(record.watts), len(appliances), 2))
     for spacing, at in _batches(record, tuple(sorted(reader_at))):
         watts, length = record.watts[at], at.shape[1]
         for day in np.flatnonzero(np.isnan(watts).any(axis=1)):
             watts[day] = bridged(watts[day])
         steps = max(round(length * record.period / spacing), 1)
         hours = record.hours[at[:, np.arange(steps) * length // steps]]
-        answer = read_days(reader_at[spacing], appliances, averaged(watts, steps), hours, spacing)
-        found[at] = averaged(answer, length)
+        watts = averaged(watts, steps)
+        answer = read_days(reader_at[spacing], appliances, watts, hours, spacing)
+        found[at] = averaged(with_sure(answer, watts, appliances), length)
     found[np.isnan(record.watts)] = 0
     return found
 

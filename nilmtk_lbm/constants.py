@@ -1,4 +1,7 @@
-"""Every tuned constant of the posterior. `benchmarks/tune.py` chooses them on homes left out of training."""
+"""Every tuned constant of inference. Two scripts choose them, on homes left out of training.
+
+`benchmarks/tune.py` chooses those of a day's posterior, and `benchmarks/tune_record.py` those of a record.
+"""
 
 from dataclasses import dataclass
 
@@ -48,6 +51,24 @@ class Guided(Constants):
     redundancy: float  # that weight falls with this power of the length of a run
     rarity: float  # the share of a state's prior log odds that is divided out of their answer
     read_share: float  # the share of the probability of being on that is the networks' own
+
+
+@dataclass(frozen=True)
+class WholeRecord:
+    """Those whose worth shows only when whole records are explained."""
+
+    alpha: float  # the weight of the surveys behind the synthetic homes, in a log pool with the population
+    narrowing: float  # of the spread of homes' use, so that a home's bias is less often taken for its habits
+    most_days: float  # a longer record counts as this many, since no real home has exactly one of the looks
+    sureness: float  # the weight of how sure the networks are of an appliance's runs, in its ownership
+    cycling_level: float  # the weight of the survey's posterior in a fridge's level, at fine steps
+    small_lean: float  # a doubtful appliance's estimate is scaled by its odds of being owned, to this power
+    large_lean: float  # the same, for a large load
+    prior_runs: float  # in adapting, the trained powers weigh as much as this many of the home's runs
+    reach: float  # a height further than this share, and a standard deviation, from a state is another load
+    least_shown: float  # the share of a fridge's power that its step in the mains may show
+    alike: float  # steps within this share of the median step are the same appliance's
+    seed_noise: float  # the factor on the model's noise, in the relaxed answer that seeds the posterior
 
 
 UNAIDED = Unaided(
@@ -113,11 +134,17 @@ GUIDED = Guided(
     read_share=0.35,
 )
 
-# The relaxed answer that seeds the posterior has this many times the model's noise: the best of 1, 3 and 8.
-SEED_NOISE = 8.0
-
-# Adaptation. Too few homes have both a fridge's meter and many days to search for these, so they are set.
-PRIOR_RUNS = 6.0  # the trained powers weigh as much as this many of the home's runs
-REACH = 0.45  # a height further than this share, plus a standard deviation, from a state is another load
-LEAST_SHOWN = 0.6  # of a fridge's power, in the mains' step; UK-DALE's and REFIT's show a half to the whole
-ALIKE = 0.2  # steps within this share of the median step are the same appliance's
+RECORD = WholeRecord(
+    alpha=0.667,
+    narrowing=0.8,
+    most_days=7.0,
+    sureness=1.0,
+    cycling_level=0.5,
+    small_lean=2.0,
+    large_lean=2.0,
+    prior_runs=6.0,
+    reach=0.45,
+    least_shown=0.6,
+    alike=0.2,
+    seed_noise=8.0,
+)

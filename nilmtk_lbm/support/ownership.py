@@ -1,0 +1,17 @@
+"""How doubt over whether a home has a load changes that load's estimate."""
+
+import numpy as np
+
+from nilmtk_lbm.support.arrays import Array
+
+UNLIKELY = 0.1  # a load that is less probable than this gets no energy and no range
+
+
+def leaning(owned: Array, power: float) -> Array:
+    """The share of an owner's estimate that is given, p^k / (p^k + (1 - p)^k), for a probability p.
+
+    A home has a load or has none, and the mean of the two (k = 1) is wrong in both. A greater `power` draws
+    the figure towards the likelier case. Ranges stay the posterior's own.
+    """
+    having, lacking = np.clip([owned, 1 - owned], 0, 1) ** power
+    return having / (having + lacking) * (owned >= UNLIKELY)
