@@ -36,8 +36,8 @@ from nilmtk_lbm.training.fitting import usages
 
 READERS = [  # spacings in seconds, as often as each is shown; widths; and steps of descent
     ((240, 240, 300, 400), (24, 32, 48, 48), 20700),
-    ((600, 600, 900), (32, 40, 48, 48), 11400),
-    ((1200, 1800, 1800, 1800, 3600), (32, 48, 56), 6700),
+    ((600, 600, 900), (32, 40, 48, 48), 14000),
+    ((1200, 1800, 1800, 1800, 3600), (32, 48, 56), 16000),
 ]
 TRAINING_HOMES, CALIBRATION_HOMES = (14000, 4), (2000, 14)  # how many, and their days
 TWO_MINUTE_HOMES = 800  # of the calibration homes, since those networks are the slowest

@@ -196,6 +196,12 @@ def test_ownership_from_two_minute_days_grows_surer_with_time(coarse):
     assert chance([0.0] * 28, coverage=0.0) == pytest.approx([HABITS["dish washer"].owned, 1])
 
 
+def test_a_kettle_that_is_seldom_used_is_not_taken_to_be_absent(coarse):
+    kwh = np.full((28, 1), 0.04)
+    found = FineDays(kwh, 0.1 * kwh, np.ones(28), np.full(28, 120))
+    assert ownership(coarse, {"kettle": POPULATIONS["kettle"]}, found)[0] > 0.5
+
+
 def test_the_population_counts_for_more_at_coarser_steps(coarse, days):
     def pull(minutes):
         record = record_of(days["mains"], minutes)

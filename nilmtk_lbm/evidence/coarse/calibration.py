@@ -9,7 +9,14 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit, softmax
 
 from nilmtk_lbm.evidence.coarse.households import HABITS, Homes
-from nilmtk_lbm.evidence.coarse.melding import Days, class_posterior, day_posterior, on_levels, summaries
+from nilmtk_lbm.evidence.coarse.melding import (
+    STRAY_HOMES,
+    Days,
+    class_posterior,
+    day_posterior,
+    on_levels,
+    summaries,
+)
 from nilmtk_lbm.evidence.coarse.model import SUMMARIES, Calibration, CoarseModel, Reader, energy_levels
 from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, KWH_A_DAY, averaged, read_days, with_sure
 from nilmtk_lbm.evidence.coarse.training import clock_hours
@@ -23,7 +30,6 @@ STRAY = 0.01  # the share of days on which an estimate may be anything that esti
 LOOKS, LOOK_ROUNDS = 12, 15
 CORRELATED_HOMES = 600  # enough to measure a correlation
 RIDGE = 1.0
-STRAY_HOMES = 0.03  # the share that may look like any other home
 
 
 def estimated_kwh(readers: Sequence[Reader], homes: Homes) -> dict[int, Array]:

@@ -23,6 +23,7 @@ from nilmtk_lbm.evidence.coarse.model import Calibration
 from nilmtk_lbm.support.arrays import Array, Indices, Mask
 from nilmtk_lbm.support.record import COVERAGE
 
+STRAY_HOMES = 0.03  # the share that may look like any other home
 TRACE_KWH = 0.005  # a day with less is as good as one with none
 CALIBRATED_DAYS = 14  # the longest record that ownership is fitted on
 TAILS = ((1 - COVERAGE) / 2, (1 + COVERAGE) / 2)
@@ -87,6 +88,8 @@ def class_posterior(appliance: Calibration, days: Days, prior: Array) -> Array:
         chances = appliance.looks[spacing] @ softmax(logs / max(coverage.sum() / tuned.most_days, 1))
         chances[1:] *= np.exp(tuned.sureness * appliance.verdict[spacing] @ summaries(days, coverage > 0))
         weights *= chances ** (coverage.sum() / total)
+    if prior[0] and (owning := weights[1:].sum()):  # an owner who hardly uses it looks like a home with none
+        weights[1:] *= max(STRAY_HOMES * weights[0] / prior[0] * prior[1:].sum() / owning, 1)
     return weights / weights.sum()
 
 
