@@ -27,7 +27,7 @@ from nilmtk_lbm.home.training import left_out
 
 Sums = Callable[[], pd.DataFrame]  # "true", "day", "record", "hour" and "squares", indexed by fold
 MOST_DAYS = 60
-SHARES = ["alpha", "cycling_level", "least_shown"]
+SHARES = ["sureness", "alpha", "cycling_level", "least_shown"]
 
 
 def coarse(data: Path) -> Sums:

@@ -202,6 +202,11 @@ def test_a_kettle_that_is_seldom_used_is_not_taken_to_be_absent(coarse):
     assert ownership(coarse, {"kettle": POPULATIONS["kettle"]}, found)[0] > 0.5
 
 
+def test_smooth_hours_do_not_cast_doubt_on_the_fridge(coarse):
+    answer = estimate(coarse, POPULATIONS, record_of(np.full((28, 720), 600.0), 60))
+    assert answer.ownership[NAMES.index("fridge")] == 1
+
+
 def test_the_population_counts_for_more_at_coarser_steps(coarse, days):
     def pull(minutes):
         record = record_of(days["mains"], minutes)

@@ -25,6 +25,7 @@ from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.support.ownership import UNLIKELY, leaning
 from nilmtk_lbm.support.record import Estimate, Record
 
+NEARLY_ALL = 0.99  # coarse readings cannot show that a home lacks what this share of homes have
 # With no evidence, a home's own level is unknown too: this is its standard deviation over its mean.
 HOME_VARIATION = 0.5
 PLACING_ROUNDS = 4
@@ -91,7 +92,8 @@ def estimate(
                 coverage,
                 _read_spacing(model, record.resolution),
             )
-            prior = _prior(appliance, population, name in has or independent, name in lacks)
+            assumed = name in has or independent or appliance.owned >= NEARLY_ALL
+            prior = _prior(appliance, population, assumed, name in lacks)
             beliefs.append(_melded(appliance, days, prior, shape, independent))
         else:
             beliefs.append(_surveyed(population, record, name in lacks))
