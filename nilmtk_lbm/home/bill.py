@@ -9,7 +9,7 @@ from nilmtk_lbm.home import always_on as floor
 from nilmtk_lbm.home.hours import Hours
 from nilmtk_lbm.home.large_loads import hourly_loads
 from nilmtk_lbm.home.melding import Melded, stated_prior
-from nilmtk_lbm.home.model import COOKER, SOLAR, HomeModel
+from nilmtk_lbm.home.model import COOKER, SOLAR, TUMBLE_DRYER, HomeModel
 from nilmtk_lbm.home.solar import dimmed_days, generation, looks_like_imports_alone
 from nilmtk_lbm.support.arrays import Array, Mask, within
 from nilmtk_lbm.support.record import Estimate, Record
@@ -50,7 +50,8 @@ def itemise(
     consumed = record.watts + solar
     hidden = (sunshine > 50) | (net < 0) | (dimmed_days(net)[:, None] & (np.abs(np.arange(24) - 13) < 8))
 
-    first = ~generates & np.array([name != COOKER for name in model.names])
+    # A doubtful dryer, taken out first, would flatten the very bumps that show a dish washer.
+    first = ~generates & np.array([name not in (COOKER, TUMBLE_DRYER) for name in model.names])
     ahead = melded.watts[..., first].sum(axis=-1, keepdims=True) * ~sharp[:, None, None]
     offered = consumed - _beside_floor(hours, consumed, ahead, hidden, independent)[0].sum(axis=1)
     appliances = _within(record, small(replace(record, watts=offered)), offered)

@@ -15,7 +15,7 @@ from nilmtk_lbm.inference.record import Explanation
 from nilmtk_lbm.pipeline.mains import Mains
 from nilmtk_lbm.support.arrays import Array, Indices, Mask, stretches
 from nilmtk_lbm.support.names import Name
-from nilmtk_lbm.support.record import total_range
+from nilmtk_lbm.support.record import COVERAGE, total_range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -202,9 +202,14 @@ class Result:
 
 
 def range_over(result: Result, days: Mask) -> tuple[Array, Array]:
-    """The 90% range of each load's kWh, summed over some of the result's days (D,)."""
+    """The 90% range of each load's kWh, summed over some of the result's days (D,).
+
+    A load that may be absent is so on every day at once, and its range then starts at nothing.
+    """
     days = days & (result._record.hours_seen > 0)
-    return total_range(result._kwh[days], result._low[days], result._high[days], result._correlation)
+    low, high = total_range(result._kwh[days], result._low[days], result._high[days], result._correlation)
+    doubtful = result.ownership.to_numpy()[: len(low)] < (1 + COVERAGE) / 2
+    return np.where(doubtful, 0, low), high
 
 
 def daily_resolution(result: Result) -> Indices:

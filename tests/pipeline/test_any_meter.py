@@ -148,3 +148,10 @@ def test_the_program_is_still_there_up_to_five_steps(pretrained, fortnight):
     with pytest.warns(LBMWarning, match="Short runs"):
         relaxed = pretrained.explain(every(5, mains) + 500, decode="relaxed")
     np.testing.assert_allclose(relaxed.statistics["kwh"][:5], relaxed.daily["kwh"][:5], atol=0.01)
+
+
+def test_the_total_of_a_load_that_may_be_absent_ranges_from_nothing(pretrained, fortnight):
+    hourly = every(60, fortnight["mains"])
+    unsure, told = (pretrained.explain(hourly, has=has) for has in ([], ["dish washer"]))
+    assert 0.1 < unsure.ownership["dish washer"] < 0.9
+    assert unsure.summary().loc["dish washer", "kwh_low"] == 0 < told.summary().loc["dish washer", "kwh_low"]
