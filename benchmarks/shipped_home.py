@@ -23,6 +23,7 @@ from nilmtk_lbm.home.synthetic import MeteredHome
 from nilmtk_lbm.support.record import Estimate, Record
 
 STEPS, NETWORKS = 10000, 5
+UNMETERED_HEAT = 500  # watts more in winter than in summer, which is too much for lights and cooking
 CREDIT = (
     "Large loads and solar were trained on RBSA Metering (Northwest Energy Efficiency Alliance and Ecotope; "
     "a public download for which no licence was found); Swiss heat pumps (Brudermueller, Breer and Staake, "
@@ -56,7 +57,10 @@ def record_of(watts: pd.Series) -> Record:
 
 
 def american(frame: pd.DataFrame) -> tuple[dict[str, pd.Series], set[str]]:
-    """RBSA's circuits as our loads. A home with no circuit for heat, cooling or hot water burns gas."""
+    """RBSA's circuits as our loads. A home with no circuit for heat, cooling or hot water burns gas.
+
+    But where the rest of the home uses far more in winter, some heater has no meter, and heating is unknown.
+    """
     month = frame.index.month
     afternoon = frame.index.hour.isin(range(13, 21))
     loads = {name: frame[name] for name in (WATER_HEATER, COOKER) if name in frame}
@@ -75,7 +79,11 @@ def american(frame: pd.DataFrame) -> tuple[dict[str, pd.Series], set[str]]:
     for name, least in ((HEATING, 35), (COOLING, 12)):  # watts; a gas furnace's fan, or a pump's standby
         if name in loads and not loads[name].mean() > least:
             del loads[name]
-    return loads, {CAR, HEATING, COOLING, WATER_HEATER} - set(loads)
+    lacks, rest = {CAR, HEATING, COOLING, WATER_HEATER} - set(loads), frame["mains"] - sum(loads.values())
+    if rest[month.isin([12, 1, 2])].mean() - rest[month.isin([6, 7, 8, 9])].mean() > UNMETERED_HEAT:
+        loads.pop(HEATING, None)
+        lacks.discard(HEATING)
+    return loads, lacks
 
 
 def european(frame: pd.DataFrame) -> set[str]:
