@@ -27,6 +27,7 @@ from nilmtk_lbm.home.training import left_out
 
 Sums = Callable[[], pd.DataFrame]  # "true", "day", "record", "hour" and "squares", indexed by fold
 MOST_DAYS = 60
+# These stop at 1. More `sureness` lowers this loss, which scores energy alone, by overstating the odds.
 SHARES = ["sureness", "alpha", "cycling_level", "least_shown"]
 
 
