@@ -19,7 +19,7 @@ import pandas as pd
 import shipped_coarse
 import shipped_home
 from descent import search
-from homes import two_minute_homes, whole_days
+from homes import STEPS, two_minute_homes, whole_days
 from tune import FOLDS
 
 from nilmtk_lbm import Model, constants
@@ -51,9 +51,12 @@ def coarse(data: Path) -> Sums:
 def fine(data: Path) -> Sums:
     records = []
     for fold, (_, span, most, _) in FOLDS.items():
-        for home in two_minute_homes(data, [span]) if not fold.endswith(("later", "neighbours")) else []:
+        if fold.endswith(("later", "neighbours")):  # the same homes again, for other models
+            continue
+        for home in two_minute_homes(data, [span]):
             metered = whole_days(home, [name for name in span.scored if home[name].notna().any()])
-            records += [(fold, metered[: 720 * most])] * bool(len(metered))
+            if len(metered):
+                records.append((fold, metered[: STEPS * most]))
 
     def sums() -> pd.DataFrame:
         rows = []

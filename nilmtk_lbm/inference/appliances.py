@@ -87,9 +87,10 @@ class Appliances:
         if fine.any():
             self._from_fine_days(record, trust, DayExplainer(household, self.settings, self.backend), use)
             if self.settings.adapt:
-                use.ownership[:] = self._ownership(record, fine, use)
+                found = self._found(record, fine, use)
+                use.ownership[:] = self._ownership(record, fine, found, use)
                 if self.settings.decode == "mean" and self.settings.pooling:
-                    self._meld_levels(record, fine, use)
+                    self._meld_levels(record, fine, found, use)
                 use.clear(use.ownership < UNLIKELY)
         else:
             with reporting(self.settings.progress, "Disaggregating", "days") as tell:
@@ -185,9 +186,8 @@ class Appliances:
         estimate.correlation[:], use.ownership[:] = answer.estimate.correlation, answer.ownership
         use.minutes[days], use.cycles[days] = answer.minutes, answer.cycles
 
-    def _ownership(self, record: Record, fine: Mask, use: Use) -> Array:
+    def _ownership(self, record: Record, fine: Mask, found: coarse.FineDays, use: Use) -> Array:
         """The higher of what fine days and coarse days say, since a home may get or lose a machine."""
-        found = self._found(record, fine, use)
         from_fine = coarse.ownership(self.household.coarse, self._populations, found, self.settings.has or ())
         if fine.all():
             return from_fine
@@ -195,14 +195,13 @@ class Appliances:
         telling = np.array([hours[fine].sum(), hours[~fine].sum()]) >= TELLING_SHARE * hours.sum()
         return (said * (telling[:, None] | (said > 1 - UNLIKELY))).max(axis=0)
 
-    def _meld_levels(self, record: Record, fine: Mask, use: Use) -> None:
+    def _meld_levels(self, record: Record, fine: Mask, found: coarse.FineDays, use: Use) -> None:
         """Meld the energy of each appliance that runs all day, such as a fridge, with its population's.
 
         Its standby cannot be seen, and a second one may pass for it, so its error is the same every day and
         a survey knows better than more days do. Other appliances' runs tell their own energy.
         """
-        model, found = self.household.coarse, self._found(record, fine, use)
-        estimate, steps = use.estimate, record.each_step(fine)
+        model, estimate, steps = self.household.coarse, use.estimate, record.each_step(fine)
         for i, appliance in enumerate(self.household.appliances):
             if model and Habits.of(appliance.chain, record.period).cycling:
                 factor = coarse.level_factor(model, appliance.name, appliance.population, found.of(i, model))

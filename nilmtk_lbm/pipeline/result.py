@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from nilmtk_lbm import timeline
 from nilmtk_lbm.home.model import SOLAR
-from nilmtk_lbm.inference.day import within
 from nilmtk_lbm.inference.record import Explanation
 from nilmtk_lbm.pipeline.mains import Mains
-from nilmtk_lbm.support.arrays import Array, Indices, Mask, stretches
+from nilmtk_lbm.support.arrays import Array, Indices, Mask, stretches, within
 from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.support.record import COVERAGE, total_range
 
