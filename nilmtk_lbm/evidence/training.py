@@ -12,8 +12,7 @@ from nilmtk_lbm.evidence.inputs import encoded, features, stride_of
 from nilmtk_lbm.evidence.loss import Loss
 from nilmtk_lbm.evidence.network import (
     Network,
-    backward,
-    forward,
+    Pass,
     initial_weights,
     layout,
     padded_length,
@@ -140,9 +139,9 @@ class _Trainer:
         examples = self._examples
         for _ in range(self._plan.steps // ROUNDS):
             batch = self._random.integers(len(examples.features), size=self._plan.batch)
-            rectified, outputs = forward(self._layers, self._weights, encoded(examples.features[batch]))
-            gradient = self._loss.gradient(outputs[-1], examples.kilowatts[batch].astype(np.float32))
-            self._descent.step(backward(self._layers, self._weights, rectified, outputs, gradient))
+            run = Pass(self._layers, self._weights, encoded(examples.features[batch]))
+            gradient = self._loss.gradient(run.output, examples.kilowatts[batch].astype(np.float32))
+            self._descent.step(run.gradients(gradient))
 
     def network(self) -> Network:
         """The network as trained so far, with its powers in kilowatts."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from nilmtk_lbm.evidence.network import Pass
 from nilmtk_lbm.home.inputs import OWN_HOURS, Days
 from nilmtk_lbm.home.model import CLASSES, CURVES, OUTPUTS, SOLAR, HomeModel
-from nilmtk_lbm.home.network import Pass
 from nilmtk_lbm.support.arrays import Array, Float32, Indices
 from nilmtk_lbm.support.blas import one_blas_thread
 
@@ -33,6 +34,12 @@ class Batch:
             np.repeat(np.arange(len(records)), [len(days.inputs) for days in records]),
         )
 
+    @cached_property
+    def means(self) -> Float32:
+        """(R, B): each row averages one record's days."""
+        members = (np.arange(self.records[-1] + 1)[:, None] == self.records).astype(np.float32)
+        return members / members.sum(axis=1, keepdims=True)
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -49,9 +56,9 @@ def heads(output: Float32) -> tuple[Float32, Float32]:
     return by_load[..., :CLASSES], by_load[..., CLASSES:].reshape(*by_load.shape[:3], -1, CURVES)
 
 
-def class_logits(run: Pass, votes: Float32) -> Float32:
+def class_logits(batch: Batch, votes: Float32) -> Float32:
     """(R, L, CLASSES), from the mean of the votes of each record's hours."""
-    return VOTE_GAIN * np.tensordot(run.means, votes.mean(axis=1), 1)
+    return VOTE_GAIN * np.tensordot(batch.means, votes.mean(axis=1), 1)
 
 
 def shares(curves: Float32) -> Float32:
@@ -64,13 +71,12 @@ def shares(curves: Float32) -> Float32:
 def evidence_from(model: HomeModel, records: Sequence[Days]) -> Evidence:
     batch, logits, multiples = Batch.of(records, model.names), [], []
     for weights in model.networks:
-        run = Pass(model.plan, weights, batch.inputs, batch.records)
-        votes, curves = heads(run.output)
-        logits.append(class_logits(run, votes))
+        votes, curves = heads(Pass(model.plan, weights, batch.inputs, batch.means).output)
+        logits.append(class_logits(batch, votes))
         multiples.append(shares(curves))
     watts = np.mean(multiples, axis=0) * (1000 * batch.scales[..., None, None])
     mean_logits, lengths = np.mean(logits, axis=0, dtype=float), np.array([days.length for days in records])
-    return Evidence(_summaries(mean_logits, watts, run.means, lengths)[batch.records], watts[:, :, :, 1:])
+    return Evidence(_summaries(mean_logits, watts, batch.means, lengths)[batch.records], watts[:, :, :, 1:])
 
 
 def _summaries(logits: Array, watts: Array, means: Float32, lengths: Indices) -> Array:

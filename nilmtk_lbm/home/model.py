@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from nilmtk_lbm.evidence.network import POOL, Layer, Weights, layout
 from nilmtk_lbm.home.inputs import INPUTS
-from nilmtk_lbm.home.network import Stage, Weights, stages
 from nilmtk_lbm.support.arrays import Array
 
 SOLAR, ALWAYS_ON = "solar", "always on"
@@ -15,6 +15,7 @@ CLASSES = 1 + USES  # a home lacks a load, or has it with one of those uses
 OUTPUTS = 16  # for each load: a vote for each class, and the curves of any class and of each use
 SUMMARIES = 24  # of a record, for each load
 CURVES = 3  # the estimate, and the two whose sums over a day are the ends of its range
+REACHES = (1, 2, POOL, 1, POOL, 3)  # of the innermost layers
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +37,9 @@ class HomeModel:
         return (*(name for name in self.names if name != SOLAR), ALWAYS_ON)
 
     @property
-    def plan(self) -> list[Stage]:
+    def plan(self) -> list[Layer]:
         return plan_for(len(self.names), self.widths)
 
 
-def plan_for(loads: int, widths: tuple[int, ...]) -> list[Stage]:
-    return stages(INPUTS, widths, loads * OUTPUTS)
+def plan_for(loads: int, widths: tuple[int, ...]) -> list[Layer]:
+    return layout(INPUTS, widths, loads * OUTPUTS, REACHES)

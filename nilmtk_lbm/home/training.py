@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from nilmtk_lbm.errors import DataError
 from nilmtk_lbm.evidence.descent import Descent
-from nilmtk_lbm.evidence.network import rounded
+from nilmtk_lbm.evidence.network import Pass, Weights, initial_weights, rounded
 from nilmtk_lbm.home.calibration import calibrated
 from nilmtk_lbm.home.evidence import VOTE_GAIN, Batch, class_logits, heads, shares
 from nilmtk_lbm.home.inputs import Days, prepared
@@ -27,7 +27,6 @@ from nilmtk_lbm.home.model import (
     HomeModel,
     plan_for,
 )
-from nilmtk_lbm.home.network import Pass, Weights, initial_weights
 from nilmtk_lbm.home.simulated import SIMULATORS
 from nilmtk_lbm.home.survey import SURVEY, survey_prior
 from nilmtk_lbm.home.synthetic import LEAST_WATTS, UNKNOWN, MeteredHome, Synthesiser
@@ -111,8 +110,8 @@ def trained_network(
     descent = Descent(weights, steps)
     emphasis = np.array([_EMPHASIS.get(name, 1) for name in model.names], np.float32)
     for batch, truth, classes in islice(_batches(synthesiser, model.names, rng), steps):
-        run = Pass(plan, weights, batch.inputs, batch.records)
-        descent.step(run.gradients(_slope(run, batch, truth, classes, emphasis)))
+        run = Pass(plan, weights, batch.inputs, batch.means)
+        descent.step(run.gradients(_slope(run.output, batch, truth, classes, emphasis)))
     return rounded(weights)
 
 
@@ -137,17 +136,17 @@ def _batches(
         yield Batch.of(records, names), np.concatenate(truths), np.array(classes)
 
 
-def _slope(run: Pass, batch: Batch, truth: Float32, classes: Indices, emphasis: Float32) -> Float32:
+def _slope(output: Float32, batch: Batch, truth: Float32, classes: Indices, emphasis: Float32) -> Float32:
     """The loss's slope in the network's output. Of the curves of uses, only the true use's are judged.
 
     The loss adds the cross entropy of the classes, each hour's deviance, whose slope is its error, the
     absolute errors of each day and of each record's total, and the pinball loss of the ends of each range.
     """
-    slope = np.zeros_like(run.output)
-    (votes, curves), (vote_slope, curve_slope) = heads(run.output), heads(slope)
-    surprise = softmax(class_logits(run, votes), axis=-1) - (classes[..., None] == np.arange(CLASSES))
+    slope = np.zeros_like(output)
+    (votes, curves), (vote_slope, curve_slope) = heads(output), heads(slope)
+    surprise = softmax(class_logits(batch, votes), axis=-1) - (classes[..., None] == np.arange(CLASSES))
     surprise *= (classes != UNKNOWN)[..., None] * VOTE_GAIN * _CLASS_WEIGHT / len(classes)
-    vote_slope[:] = np.tensordot(run.means.T, surprise, 1)[:, None] / 24
+    vote_slope[:] = np.tensordot(batch.means.T, surprise, 1)[:, None] / 24
 
     of_day = classes[batch.records, :, None]
     day, load, use = np.nonzero(

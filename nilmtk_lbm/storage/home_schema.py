@@ -6,9 +6,8 @@ import numpy as np
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ModelFileError, ParameterError
-from nilmtk_lbm.evidence.network import NETWORK_DIGITS
+from nilmtk_lbm.evidence.network import NETWORK_DIGITS, Layer, Weights
 from nilmtk_lbm.home.model import ALWAYS_ON, CLASSES, SUMMARIES, HomeModel, plan_for
-from nilmtk_lbm.home.network import Stage, Weights
 from nilmtk_lbm.storage import fields
 from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.checks import number, whole_number
@@ -79,12 +78,12 @@ def _names_from(loads: list[dict[str, Any]]) -> tuple[str, ...]:
     return names
 
 
-def _weights_from(network: Any, plan: list[Stage]) -> Weights:
+def _weights_from(network: Any, plan: list[Layer]) -> Weights:
     weights = []
-    for stage, numbers in zip(plan, fields.items(network, "a network", len(plan), len(plan)), strict=True):
-        size = (stage.reads + 1) * stage.writes
-        whole = set(map(type, fields.items(numbers, "a stage of the home's network", size, size))) == {int}
+    for layer, numbers in zip(plan, fields.items(network, "a network", len(plan), len(plan)), strict=True):
+        size = layer.rows * layer.columns
+        whole = set(map(type, fields.items(numbers, "a layer of the home's network", size, size))) == {int}
         if not whole or max(max(numbers), -min(numbers)) > _MOST_WEIGHT * 10**NETWORK_DIGITS:
             raise ModelFileError("The home's network has a weight that is out of range. Train it again.")
-        weights.append((np.array(numbers) / 10**NETWORK_DIGITS).astype(np.float32).reshape(-1, stage.writes))
+        weights.append((np.array(numbers) / 10**NETWORK_DIGITS).astype(np.float32).reshape(-1, layer.columns))
     return tuple(weights)

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from nilmtk_lbm.evidence.descent import Descent, orthogonalised
 from nilmtk_lbm.evidence.loss import RARITY, Loss
-from nilmtk_lbm.evidence.network import Network, backward, forward, layout
+from nilmtk_lbm.evidence.network import POOL, Network, Pass, layout
 from nilmtk_lbm.support.blas import one_blas_thread
 
 
@@ -43,7 +43,7 @@ def small():
 def test_the_forward_pass_is_the_network_described(small):
     layers, weights, inputs = small
     expected = [plainly(weights, series.astype(float)) for series in inputs]
-    np.testing.assert_allclose(forward(layers, weights, inputs)[1][-1], expected, atol=1e-4)
+    np.testing.assert_allclose(Pass(layers, weights, inputs).output, expected, atol=1e-4)
 
 
 def test_a_day_is_read_alike_alone_and_in_a_batch(small):
@@ -71,7 +71,7 @@ def test_blas_keeps_to_one_thread_until_the_last_user_leaves():
 def test_gradients_match_finite_differences(small):
     (layers, weights, inputs), random = small, np.random.default_rng(1)
     in_output = gaussian(random, 2, 22, 7)
-    gradients = backward(layers, weights, *forward(layers, weights, inputs), in_output.copy())
+    gradients = Pass(layers, weights, inputs).gradients(in_output.copy())
 
     def loss(at, change):
         moved = [matrix + change * 1.0 if i == at else matrix for i, matrix in enumerate(weights)]
@@ -81,6 +81,36 @@ def test_gradients_match_finite_differences(small):
         change = 1e-8 * random.normal(size=gradient.shape)
         expected = (loss(at, change) - loss(at, -change)) / 2
         assert (gradient * change).sum() == pytest.approx(expected, rel=1e-3, abs=1e-12)
+
+
+MEANS = np.array([[1, 1, 0, 1, 0], [0, 0, 1, 0, 1]]) / [[3], [2]]  # five days of two records
+
+
+@pytest.fixture
+def pooling():
+    random, layers = np.random.default_rng(0), layout(3, (4, 5, 6), 2, (1, POOL, 2, POOL))
+    weights = [random.normal(size=(layer.rows, layer.columns)) / layer.rows**0.5 for layer in layers]
+    return layers, weights, random.normal(size=(5, 32, 3))
+
+
+def test_gradients_through_a_record_s_mean_match_finite_differences(pooling):
+    (layers, weights, inputs), random = pooling, np.random.default_rng(1)
+    slope = random.normal(size=(5, 32, 2))
+    for at, gradient in enumerate(Pass(layers, weights, inputs, MEANS).gradients(slope)):
+        nudge = 1e-7 * random.normal(size=gradient.shape)
+        up, down = (
+            Pass(layers, (*weights[:at], weights[at] + step, *weights[at + 1 :]), inputs, MEANS).output
+            for step in (nudge, -nudge)
+        )
+        assert ((up - down) * slope).sum() / 2 == pytest.approx((gradient * nudge).sum(), rel=1e-4)
+
+
+def test_a_day_is_informed_by_its_own_record_and_no_other(pooling):
+    layers, weights, inputs = pooling
+    before = Pass(layers, weights, inputs, MEANS).output
+    inputs[0] += 1
+    moved = np.abs(Pass(layers, weights, inputs, MEANS).output - before).max(axis=(1, 2)) > 1e-12
+    assert list(moved) == list(MEANS[0] > 0)
 
 
 def test_the_gradient_is_that_of_the_loss_described():
@@ -114,6 +144,6 @@ def test_descent_fits_what_a_network_can_express(small):
     layers, weights, inputs = small
     wanted, descent = np.repeat(inputs[..., :1] - inputs[..., 1:2], 7, axis=2), Descent(weights, 200)
     for _ in range(200):
-        rectified, outputs = forward(layers, weights, inputs)
-        descent.step(backward(layers, weights, rectified, outputs, outputs[-1] - wanted))
-    assert np.abs(outputs[-1] - wanted).mean() < 0.05 * np.abs(wanted).mean()
+        run = Pass(layers, weights, inputs)
+        descent.step(run.gradients(run.output - wanted))
+    assert np.abs(run.output - wanted).mean() < 0.05 * np.abs(wanted).mean()

@@ -12,8 +12,7 @@ from nilmtk_lbm.evidence.coarse.reading import DAY_SECONDS, INPUTS, averaged, ce
 from nilmtk_lbm.evidence.descent import Descent
 from nilmtk_lbm.evidence.network import (
     Network,
-    backward,
-    forward,
+    Pass,
     initial_weights,
     layout,
     padded_length,
@@ -51,9 +50,9 @@ def train_reader(
     descent = Descent(weights, updates)
     unit = np.sqrt([40 * habit.kwh * 1000 / 24 for habit in HABITS.values()], dtype=np.float32)
     for seen, most, truth in islice(_batches(homes, spacings, len(widths), random), updates):
-        rectified, outputs = forward(layers, weights, seen)
-        gradient = (expit(outputs[-1]) * most - truth) / (unit * most[..., 0].size)
-        descent.step(backward(layers, weights, rectified, outputs, gradient))
+        run = Pass(layers, weights, seen)
+        gradient = (expit(run.output) * most - truth) / (unit * most[..., 0].size)
+        descent.step(run.gradients(gradient))
     return Reader(tuple(sorted(set(spacings))), Network(tuple(widths), rounded(weights)))
 
 
