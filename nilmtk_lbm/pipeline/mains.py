@@ -14,6 +14,7 @@ from nilmtk_lbm.support.record import Record
 from nilmtk_lbm.timeline.resampling import JITTER
 
 _STEPS_OF_AN_HOUR = [seconds for seconds in range(1, 3601) if 3600 % seconds == 0]
+_SPARSE_READINGS = 3  # more than an hour apart and evenly spaced, which are not just gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,14 @@ def _step(stamps: Indices, zone: Any, own: int) -> int:
             f"mains has a reading every {_spoken(finest)}, and appliances cannot be told apart with fewer "
             "than one an hour. Download your meter's interval data instead: suppliers call it half-hourly, "
             "hourly or 15-minute use, a load curve, Green Button or NEM12."
+        )
+    apart = np.diff(np.unique(stamps)).astype(float) / timeline.SECOND
+    sparse = (apart[1:] > JITTER * limits.MAX_SPACING) & (np.abs(np.diff(apart)) < 0.2 * apart[1:])
+    if sparse.sum() >= _SPARSE_READINGS:
+        warn(
+            f"For {apart[1:][sparse].sum() / 86400:.0f} days or so, mains has only a reading every "
+            f"{_spoken(np.median(apart[1:][sparse]))}. That time is left out of the totals, as a gap. "
+            "Download interval data for it too, if there is any."
         )
     if finest <= limits.MAX_COARSENESS * own:
         return own

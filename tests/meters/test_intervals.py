@@ -178,3 +178,13 @@ def test_months_are_not_taken_for_days(sample):
         sample.read(sample.text(bills, "date,kWh", "%d/%m/%Y"))
     with pytest.raises(LBMError, match="monthly totals, download"):
         sample.read(sample.text(bills, "month,kWh", "%b %Y"))
+
+
+@pytest.mark.parametrize("freq", ["30min", "1h"])
+def test_a_register_of_whole_kwh_is_spread_between_its_counts(sample, freq):
+    index = pd.date_range("2024-01-13", "2024-01-20", freq=freq, tz="UTC")
+    hours = np.arange(len(index)) * (pd.Timedelta(freq) / HOUR)
+    meter = sample.read(sample.text(pd.Series(5000 + 0.23 * hours // 1, index), "time,kWh"))
+    assert meter.watts.iloc[6:-6].between(190, 290).all()
+    assert sample.kwh(meter) == pytest.approx(38)
+    assert sample.warned(meter, "each count is spread over the time since the one before")

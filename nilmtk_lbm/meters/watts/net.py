@@ -8,6 +8,7 @@ from nilmtk_lbm.meters.channel import HOUR, MINUTE, Channel, index_of
 from nilmtk_lbm.meters.messages import Remarks
 from nilmtk_lbm.meters.watts.power import REGISTER, Power
 from nilmtk_lbm.meters.watts.spacing import grid_step, held_lengths, held_means, usual_step
+from nilmtk_lbm.support.arrays import stretches
 
 _FINEST = 100  # watts: a resolution that hides no appliance
 _AVERAGES = np.array([15, 30, 60]) * MINUTE
@@ -55,19 +56,42 @@ def past_resolution(
     """Average energy that is counted in ticks too large for its rate, and would show as false bursts."""
     step = int(next((step for step in _AVERAGES if tick * HOUR / step <= _FINEST), HOUR))
     averaged = step > usual_step(times) and times[-1] - times[0] > 2 * step
-    done = f"so it is averaged over {step // MINUTE} minutes" if averaged else "which hides smaller changes"
+    done = f"so it is averaged over {step // MINUTE} minutes"
+    if tick > _FINEST:
+        done = "so each count is spread over the time since the one before"
     if averaged or tick > _FINEST:
         remarks.warn(
             f"The meter counts {tick:g} Wh at a time, {done}, and short uses such as a kettle's cannot be "
             "seen. Readings of power would show more."
         )
+    lengths = held_lengths(times)
+    if tick > _FINEST:
+        watts = _spread(watts, lengths, tick)
     if not averaged:
         return times, watts
-    lengths = held_lengths(times)
     into_step = index_of(times[:1], zone).tz_localize(None).as_unit("us").asi8[0] % step
     edges = np.arange(times[0] - into_step, times[-1] + lengths[-1] + step, step)
     edges[0] = times[0]
     return edges[:-1], held_means(times, lengths, watts, edges)
+
+
+def _spread(watts: np.ndarray, lengths: np.ndarray, tick: float) -> np.ndarray:
+    """The same energy, drawn steadily from each tick to the next. An interval's ticks fall evenly within it.
+
+    Nothing is spread across a gap or an export.
+    """
+    spread = watts.copy()
+    for first, end in zip(*stretches(watts >= 0), strict=True):
+        hours = lengths[first:end] / HOUR
+        edges, ticks = np.append(0, hours.cumsum()), watts[first:end] * hours / tick
+        counts, at = np.append(0, ticks.cumsum()), np.flatnonzero(ticks)
+        half = np.minimum(ticks[at], 1) / 2  # the true count is half a tick ahead of the meter's, on average
+        margin = hours[at] * half / ticks[at]
+        when = np.column_stack([edges[at] + margin, edges[at + 1] - margin]).ravel()
+        then = np.column_stack([counts[at] + half, counts[at + 1] - half]).ravel()
+        steady = np.interp(edges, [0, *when, edges[-1]], [0, *then, counts[-1]])
+        spread[first:end] = np.maximum(np.diff(steady), 0) * tick / hours
+    return spread
 
 
 def coarse_tick(watts: np.ndarray, powers: list[Power]) -> float:
