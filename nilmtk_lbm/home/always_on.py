@@ -2,14 +2,25 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
+from nilmtk_lbm.home.inputs import sunless
 from nilmtk_lbm.support.arrays import Array, Mask
 
 QUIET_HOURS = 3
 WEEK = 7
 QUIET_DAYS = 0.1  # the share of a record that is its quietest weeks
 DRIFT_WATTS = 100.0  # by which what is always on may rise above theirs
+SHUT_HOURS = 20  # longer than any night
 CORRELATION = 0.8  # assumed: no submeter can measure this load
+
+
+def quietest_hours(watts: Array, hidden: Mask) -> Mask:
+    """Each day's (D, 24). Hours in which panels have `hidden` the load count only if the day has no other."""
+    usable = ~np.isnan(watts)
+    usable &= ~hidden | ~(usable & ~hidden).any(axis=1, keepdims=True)
+    order = np.argsort(np.where(usable, watts.round(3), np.inf), axis=1, kind="stable")
+    return usable & (order.argsort(axis=1) < QUIET_HOURS)
 
 
 def always_on(rest: Array, large: Array, hidden: Mask, independent: bool) -> tuple[Array, Array, Array]:
@@ -17,35 +28,42 @@ def always_on(rest: Array, large: Array, hidden: Mask, independent: bool) -> tup
 
     `rest` (D, 24) is what was consumed less the small appliances, with NaN in gaps, and `large` is the large
     loads. The level is the mean of `rest - large` in the day's quietest hours, or the median of that over the
-    week around, but no more than `rest` in those hours. Hours in which panels have `hidden` what was consumed
-    count only when the day has no other.
+    week around, but no more than `rest` in those hours.
 
-    At most, the large loads draw nothing in those hours. At least, they draw twice their estimate, or what
-    the record's quietest weeks go without.
+    At most, the large loads draw nothing in those hours. At least, they draw twice their estimate.
     """
-    usable = ~np.isnan(rest)
-    usable &= ~hidden | ~(usable & ~hidden).any(axis=1, keepdims=True)
-    quietest = np.argsort(np.where(usable, rest.round(3), np.inf), axis=1, kind="stable")[:, :QUIET_HOURS]
-    counted = np.take_along_axis(usable, quietest, axis=1)
-    rest, large = (np.take_along_axis(table, quietest, axis=1) for table in (rest, large))
-    seen = counted[:, 0]
-    found = np.zeros((3, len(seen)))
+    counted = quietest_hours(rest, hidden)
+    seen = counted.any(axis=1)
+    found = np.zeros((3, len(rest)))
     if seen.any():
         most = np.mean(rest[seen], axis=1, where=counted[seen])
         own = np.maximum(most - np.mean(large[seen], axis=1, where=counted[seen]), 0)
         level = own if independent else np.minimum(_weekly_median(own), most)
-        least = np.minimum(rest[seen, 0], 2 * np.minimum(own, level) - most)
-        least = np.clip(least, 0, level if independent else np.minimum(level, np.quantile(level, QUIET_DAYS)))
-        found[:, seen] = level, least, most
+        lowest = np.min(rest[seen], axis=1, where=counted[seen], initial=np.inf)
+        least = np.minimum(lowest, 2 * np.minimum(own, level) - most)
+        found[:, seen] = level, np.clip(least, 0, level), most
     return found[0], found[1], found[2]
 
 
-def in_every_season(level: Array, seen: Mask) -> Array:
-    """The daily `level` (D,), but no more than a little over that of the record's quietest weeks.
+def in_every_season(level: Array, least: Array, days: Mask) -> tuple[Array, Array]:
+    """The daily `level` (D,), at most a little over that of the quietest of these `days`; and its `least`.
 
     What a home goes without for weeks is not always on, however steady it is, as with a heat pump in winter.
     """
-    return np.minimum(level, np.quantile(level[seen], QUIET_DAYS) + DRIFT_WATTS) if seen.any() else level
+    quiet = np.quantile(level[days], QUIET_DAYS) if days.any() else np.inf
+    return np.minimum(level, quiet + DRIFT_WATTS), np.minimum(least, quiet)
+
+
+def shut_down(net: Array) -> tuple[Mask, float]:
+    """The hours of `net` (D, 24) in which the home was switched off, and a usual day's least watts.
+
+    In a power cut or on a holiday, it stays far under that for about a day or more. Were such days taken for
+    the home's floor, all that is usually on would look like heating.
+    """
+    lows = np.fmin.reduce(sunless(net), axis=1)
+    usual = float(np.median(lows[~np.isnan(lows)])) if np.isfinite(lows).any() else 0.0
+    low = (net < min(usual / 2, usual - DRIFT_WATTS)).ravel()
+    return ndimage.binary_opening(low, np.ones(SHUT_HOURS)).reshape(net.shape), usual
 
 
 def _weekly_median(values: Array) -> Array:

@@ -7,9 +7,11 @@ import numpy as np
 
 from nilmtk_lbm.home import always_on as floor
 from nilmtk_lbm.home.hours import Hours
+from nilmtk_lbm.home.inputs import detail_of
 from nilmtk_lbm.home.large_loads import hourly_loads
 from nilmtk_lbm.home.melding import Melded, stated_prior
 from nilmtk_lbm.home.model import COOKER, SOLAR, TUMBLE_DRYER, HomeModel
+from nilmtk_lbm.home.sharing import beside_floor, large_estimate, with_doubt_of
 from nilmtk_lbm.home.solar import dimmed_days, generation, looks_like_imports_alone
 from nilmtk_lbm.support.arrays import Array, Mask, within
 from nilmtk_lbm.support.record import Estimate, Record
@@ -44,7 +46,14 @@ def itemise(
     hours, prior = Hours(record), stated_prior(model, has, lacks)
     net, sharp = hours.means(record.watts), record.resolution <= sharp_seconds
     generates = np.array([name == SOLAR for name in model.names])
-    melded = hourly_loads(model, net, hours.observed, prior, independent)
+    shut, usual = (np.zeros_like(net, bool), 0.0) if independent else floor.shut_down(net)
+
+    def loads_in(hourly: Array, watts: Array) -> Melded:
+        detail = detail_of(hours.quarters(watts), record.resolution[:, None])
+        hourly = np.where(shut & (hourly >= 0), usual, hourly)
+        return hourly_loads(model, hourly, detail, hours.observed, prior, independent)
+
+    melded = loads_in(net, record.watts)
     sunshine = hours.filled(melded.watts[..., generates], independent).sum(axis=-1)
     solar = generation(record, hours, sunshine)
     consumed = record.watts + solar
@@ -53,58 +62,21 @@ def itemise(
     # A doubtful dryer, taken out first, would flatten the very bumps that show a dish washer.
     first = ~generates & np.array([name not in (COOKER, TUMBLE_DRYER) for name in model.names])
     ahead = melded.watts[..., first].sum(axis=-1, keepdims=True) * ~sharp[:, None, None]
-    offered = consumed - _beside_floor(hours, consumed, ahead, hidden, independent)[0].sum(axis=1)
+    offered = consumed - beside_floor(hours, consumed, ahead, hidden, independent)[0].sum(axis=1)
     appliances = _within(record, small(replace(record, watts=offered)), offered)
     taken = appliances.watts.sum(axis=1)
     if sharp.any() and taken.any():
-        net_of_small = net - np.where(sharp[:, None], hours.means(taken + 0 * consumed), 0)
-        net_of_small = np.maximum(net_of_small, np.minimum(net, 0) - sunshine)
-        melded = hourly_loads(model, net_of_small, hours.observed, prior, independent)
+        left = record.watts - taken * record.each_step(sharp)
+        melded = loads_in(np.maximum(hours.means(left), np.minimum(net, 0) - sunshine), left)
 
-    large = _large(model, record, hours, melded, ~generates, consumed - taken, hidden, independent)
+    seasons = None if independent else hours.seen & ~shut.any(axis=1)
+    large = large_estimate(model, record, hours, melded, ~generates, consumed - taken, hidden, seasons)
+    large = with_doubt_of(
+        appliances, large, record, hours, floor.quietest_hours(hours.means(consumed), hidden)
+    )
     ownership = _ownership(model, melded, prior, hours.seen, independent)
     ownership.setdefault(SOLAR, float(SOLAR in has or (SOLAR not in lacks and solar.any())))
     return Bill(solar, model.loads, _joined(appliances, large), ownership, looks_like_imports_alone(net))
-
-
-def _beside_floor(
-    hours: Hours, rest: Array, hourly: Array, hidden: Mask, independent: bool
-) -> tuple[Array, tuple[Array, Array, Array]]:
-    """Spread `hourly` (D, 24, L) over the steps (T, L), in proportion to what `rest` holds above the floor.
-
-    Where the loads exceed that, all give way alike. The floor's daily levels come back too.
-    """
-    total = hourly.sum(axis=-1)
-    levels = floor.always_on(hours.means(rest), total, hidden, independent)
-    room = np.maximum(rest - levels[0][hours.day], 0)
-    portion = hourly / np.fmax(np.fmax(hours.means(room), total), 1e-9)[..., None]
-    return hours.steps(portion) * np.nan_to_num(room)[:, None], levels
-
-
-def _large(
-    model: HomeModel,
-    record: Record,
-    hours: Hours,
-    melded: Melded,
-    loads: Mask,
-    rest: Array,
-    hidden: Mask,
-    independent: bool,
-) -> Estimate:
-    """The large `loads`, and last what is always on, within the `rest` (T,) of what was consumed."""
-    rest, hourly = np.maximum(rest, 0), melded.watts[..., loads]
-    watts, (level, least, most) = _beside_floor(hours, rest, hourly, hidden, independent)
-    # The seasonal part is left unknown: given to heating, it made that worse in homes left out.
-    level = level if independent else floor.in_every_season(level, hours.seen)
-    watts = np.column_stack([watts, np.fmin(level[hours.day], rest)])
-    if (gaps := np.isnan(rest)).any():
-        usual = hours.filled(np.dstack([hourly, np.tile(level[:, None], 24)]), independent)
-        watts[gaps] = hours.steps(usual)[gaps]
-    kwh, hours_seen = record.daily_kwh(watts), hours.observed.sum(axis=1)
-    low = np.column_stack([melded.low[:, loads], least * hours_seen / 1000])
-    high = np.column_stack([melded.high[:, loads], most * hours_seen / 1000])
-    high = np.maximum(np.minimum(high, record.daily_kwh(rest)[:, None]), kwh)
-    return Estimate(watts, np.minimum(low, kwh), high, np.append(model.correlation[loads], floor.CORRELATION))
 
 
 def _within(record: Record, estimate: Estimate, ceiling: Array) -> Estimate:

@@ -8,7 +8,6 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 from nilmtk_lbm.home.evidence import Evidence, evidence_from
-from nilmtk_lbm.home.inputs import prepared
 from nilmtk_lbm.home.melding import meld
 from nilmtk_lbm.home.model import CLASSES, HomeModel
 from nilmtk_lbm.home.synthetic import UNKNOWN, MeteredHome, Synthesiser
@@ -78,7 +77,7 @@ def _trials(
         for _ in range(count):
             example = synthesiser.draw()
             chosen = rng.permutation(len(example.net))[:RECORD_DAYS]
-            evidence = evidence_from(alone, [prepared(example.net, chosen)])
+            evidence = evidence_from(alone, [synthesiser.read(example, chosen)])
             summaries.append(evidence.summaries)
             watts.append(evidence.watts.sum(axis=1, keepdims=True))
             kwh.append(example.loads[:, chosen].sum(axis=2).T / 1000)

@@ -2,15 +2,18 @@
 
 import numpy as np
 
+from nilmtk_lbm.home.inputs import QUARTERS
 from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.record import Record
+
+_PART_SECONDS = 300  # steps are cut into parts no longer than this, each of which goes to one quarter
 
 
 class Hours:
     """The hour that a clock change skips is empty, and the one that it repeats holds both."""
 
     def __init__(self, record: Record) -> None:
-        self._days = len(record.dates)
+        self._record, self._days = record, len(record.dates)
         self.day = np.repeat(np.arange(self._days), np.diff(record.bounds))  # (T,)
         self._cell = 24 * self.day + np.minimum(record.hours + 1e-9, 23).astype(np.int64)
         self.observed = self._sums(~np.isnan(record.watts)) * record.period / 3600  # (D, 24) in hours
@@ -24,6 +27,18 @@ class Hours:
         present = ~np.isnan(values)
         counts = self._sums(present)
         return self._sums(np.where(present, values, 0)) / np.where(counts > 0, counts, np.nan)
+
+    def quarters(self, values: Array) -> Array:
+        """(D, 24, QUARTERS) from (T,), NaN where a quarter has no value. A long step counts in several."""
+        period, present = self._record.period, ~np.isnan(values)
+        parts = -(-period // _PART_SECONDS)
+        clock = self._record.hours[present, None] + (np.arange(parts) + 0.5) * (period / 3600 / parts)
+        cell = 24 * QUARTERS * self.day[present, None] + (QUARTERS * clock.clip(max=23.9)).astype(np.int64)
+        sums, counts = (
+            np.bincount(cell.ravel(), weights, 24 * QUARTERS * self._days)
+            for weights in (np.repeat(values[present], parts), None)
+        )
+        return (sums / np.where(counts > 0, counts, np.nan)).reshape(-1, 24, QUARTERS)
 
     def steps(self, table: Array) -> Array:
         """(T, ...) from (D, 24, ...): each step takes its hour's value."""

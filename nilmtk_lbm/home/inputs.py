@@ -1,4 +1,4 @@
-"""What the network reads about each day: its hours, and the same hours in nearby days and the whole record.
+"""What the network reads about each day: its hours and their quarters, and the same hours on other days.
 
 Powers are taken above the home's floor, so a steady load changes no input. No input holds the date, so the
 seasons may fall in any months.
@@ -12,7 +12,8 @@ from nilmtk_lbm.support.arrays import Array, Float32, Indices, bridged
 
 MARGIN = 4  # the hours read on either side of a day
 OWN_HOURS = slice(MARGIN, MARGIN + 24)
-INPUTS = 56
+QUARTERS = 4
+HOURLY_INPUTS, INPUTS = 56, 66  # the rest are of the quarters
 NEARBY_DAYS = 15
 HIGHEST_FLOOR = 1000.0  # watts; more than this, day and night, may well be heating
 LEAST_SCALE = 0.2  # kilowatts
@@ -29,22 +30,42 @@ class Days:
     length: int  # the days in their record
 
 
+def sunless(watts: Array) -> Array:
+    """The columns of `watts` (N, 24): with export, only those of the hours far from the sun."""
+    lowest = np.fmin.reduce(watts, axis=0, initial=0)
+    return watts[:, (lowest.argmin() + np.arange(8, 17)) % 24] if lowest.min() < 0 else watts
+
+
 def floor_of(watts: Array) -> float:
-    """The power that 2% of the hours (N, 24) fall below. With export, only those far from the sun count."""
-    lowest = watts.min(axis=0)
-    if lowest.min() < 0:
-        watts = watts[:, (lowest.argmin() + np.arange(8, 17)) % 24]
+    """The power that 2% of the sunless hours of `watts` (N, 24) fall below."""
+    watts = sunless(watts)
     rank = watts.size // 50
     return float(np.clip(np.partition(watts.ravel(), rank)[rank], 0, HIGHEST_FLOOR))
 
 
-def prepared(net: Array | Float32, chosen: Indices) -> Days:
-    """The `chosen` days of a record of hourly `net` watts (N, 24), with NaN in gaps."""
+def hours_read(chosen: Indices) -> Indices:
+    """(B, 24 + 2 MARGIN): the hours of the `chosen` days, with margins that may pass the record's ends."""
+    return 24 * chosen[:, None] + np.arange(-MARGIN, 24 + MARGIN)
+
+
+def detail_of(quarters: Array, seconds: Indices | int) -> Float32:
+    """(..., QUARTERS + 1) from watts (..., QUARTERS) that were read every `seconds` (...).
+
+    They are each quarter's kilowatts above its hour's mean, zero if one is missing, and the readings'
+    sharpness, from 0 for hours to 1 for quarters.
+    """
+    sharpness = np.broadcast_to(np.clip(np.log2(3600 / seconds) / 2, 0, 1), quarters.shape[:-1])[..., None]
+    above = np.nan_to_num(quarters - quarters.mean(axis=-1, keepdims=True)) * (sharpness > 0)
+    return np.concatenate([above / 1000, sharpness], axis=-1, dtype=np.float32)
+
+
+def prepared(net: Array | Float32, detail: Float32, chosen: Indices) -> Days:
+    """The `chosen` days of a record of hourly `net` watts (N, 24), with NaN in gaps, and its `detail_of`."""
     seen = ~np.isnan(net).ravel()
     watts = bridged(net.astype(float).ravel()).reshape(-1, 24)
     floor = floor_of(watts)
     kw = ((watts - floor) / 1000).astype(np.float32)
-    wanted = 24 * chosen[:, None] + np.arange(-MARGIN, 24 + MARGIN)
+    wanted = hours_read(chosen)
     at, clock = wanted.clip(0, kw.size - 1), wanted[0] % 24
     own, nearby, whole = kw.ravel()[at], _nearby(kw, chosen)[:, :, clock], _whole(kw)[:, None, clock]
     sun = np.maximum(-np.minimum(nearby[0], own), 0)
@@ -78,11 +99,28 @@ def prepared(net: Array | Float32, chosen: Indices) -> Days:
         np.cos(angle),
         np.log(min(len(kw), 365)) / 3 - 1,
         1 / len(kw),
+        *_within_hours(detail.reshape(kw.size, -1)[at], own, load_scale),
     ]
     inputs = np.empty((INPUTS, *own.shape), np.float32)
     for row, channel in zip(inputs, channels, strict=True):
         row[:] = channel
     return Days(inputs.transpose(1, 2, 0), load_scale[:, OWN_HOURS], solar_scale[:, OWN_HOURS], len(kw))
+
+
+def _within_hours(detail: Float32, own: Float32, scale: Float32) -> list[Float32]:
+    """The quarters in turn, and the least and the most of them. All are zero for hourly readings."""
+    *above, sharpness = np.moveaxis(detail, -1, 0)
+    least, most = np.min(above, axis=0), np.max(above, axis=0)
+    levels = [
+        np.arcsinh(gain * (own + end)) - np.arcsinh(gain * own) for gain, end in ((4, least), (2, most))
+    ]
+    return [
+        *np.arcsinh(2 * np.array(above)),
+        *levels,
+        *np.arcsinh([least / scale, most / scale]),
+        (own + most) * sharpness / 4,
+        sharpness,
+    ]
 
 
 def _ranked(ordered: Float32, shares: list[float]) -> Float32:

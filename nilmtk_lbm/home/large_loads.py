@@ -9,14 +9,16 @@ from nilmtk_lbm.home.evidence import evidence_from
 from nilmtk_lbm.home.inputs import prepared
 from nilmtk_lbm.home.melding import Melded, meld
 from nilmtk_lbm.home.model import SOLAR, HomeModel
-from nilmtk_lbm.support.arrays import Array, Indices
+from nilmtk_lbm.support.arrays import Array, Float32, Indices
 
 SPAN_DAYS = 365  # homes change, so a longer record is judged in parts of about this length
 _DAYS_AT_ONCE = 128
 
 
-def hourly_loads(model: HomeModel, net: Array, observed: Array, prior: Array, independent: bool) -> Melded:
-    """Meld the evidence of `net` (D, 24) watts with `prior`. A day with no reading gets zeros.
+def hourly_loads(
+    model: HomeModel, net: Array, detail: Float32, observed: Array, prior: Array, independent: bool
+) -> Melded:
+    """Meld the evidence of `net` (D, 24) watts and their `detail` with `prior`. An empty day gets zeros.
 
     With `independent`, each day is a record of its own. Panels generate only in a span that exports, unless
     the household says that it has them.
@@ -26,7 +28,9 @@ def hourly_loads(model: HomeModel, net: Array, observed: Array, prior: Array, in
     unstated = np.array([name == SOLAR for name in model.names]) & (prior[:, 0] > 0)
     for spans in _batches(np.flatnonzero(observed.any(axis=1)), independent):
         days = np.concatenate(spans)
-        evidence = evidence_from(model, [prepared(net[span], np.arange(len(span))) for span in spans])
+        evidence = evidence_from(
+            model, [prepared(net[span], detail[span], np.arange(len(span))) for span in spans]
+        )
         part = meld(model, evidence, prior, observed[days])
         exports = np.concatenate([np.full(len(span), (net[span] < 0).any()) for span in spans])
         part.watts[..., unstated] *= exports[:, None, None]

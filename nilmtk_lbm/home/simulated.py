@@ -130,7 +130,18 @@ def cooling(rng: Generator) -> Array:
 
 
 def water_heater(rng: Generator) -> Array:
-    return _timed_tank(rng) if rng.random() < 0.6 else _thermostatic_tank(rng)
+    return (_timed_tank, _thermostatic_tank, _hand_switched_tank)[rng.choice(3, p=[0.5, 0.33, 0.17])](rng)
+
+
+def _hand_switched_tank(rng: Generator) -> Array:
+    """It is off until someone wants a bath or a shower, as is usual around the Mediterranean."""
+    habits = _MIDNIGHTS + rng.normal([[7.5], [20]], rng.uniform(0.7, 2.5), (2, YEAR))
+    wanted = rng.uniform(0.1, 0.8, (2, 1)) * (
+        1 + rng.uniform(0, 0.7) * np.cos(2 * np.pi * np.arange(YEAR) / YEAR)
+    )
+    starts = habits[rng.random(habits.shape) < wanted * _at_home(rng)]
+    rating = rng.choice([2000, 3000, 4000, 4000]) * rng.uniform(0.92, 1.08)
+    return np.minimum(runs(starts, rng.gamma(8, rng.uniform(0.05, 0.13), len(starts)), rating), rating)
 
 
 def _thermostatic_tank(rng: Generator) -> Array:

@@ -10,8 +10,11 @@ import numpy as np
 from numpy.random import Generator
 
 from nilmtk_lbm.errors import DataError
+from nilmtk_lbm.evidence.synthetic.draws import log_uniform
 from nilmtk_lbm.home.hours import Hours
+from nilmtk_lbm.home.inputs import QUARTERS, Days, detail_of, hours_read, prepared
 from nilmtk_lbm.home.model import CAR, COOKER, COOLING, HEATING, SOLAR, TUMBLE_DRYER, USES, WATER_HEATER
+from nilmtk_lbm.home.quarters import quarters_of
 from nilmtk_lbm.home.simulated import SIMULATORS, YEAR, other_load
 from nilmtk_lbm.support.arrays import Array, Float32, Indices, Mask
 from nilmtk_lbm.support.record import Record
@@ -31,6 +34,7 @@ _PRESENT = {
 _SUN_FOLLOWERS = 0.12  # of cars beside panels, which by day charge on what would be exported
 _SLOWEST_CHARGE = 1400.0  # watts
 _AS_IT_IS = 0.25  # the share of synthetic homes that keep just their own loads
+_SPACINGS = (900, 900, 1800, 3600, 3600)  # seconds, drawn alike
 _LENGTHS = np.array([1, 2, 4, 7, 14, 30, 60, 90, 130, 200, YEAR])
 _LENGTH_SHARES = np.array([8, 2, 2, 3, 4, 8, 8, 10, 9, 6, 40]) / 100
 
@@ -50,6 +54,7 @@ class Example:
     """A synthetic record of N days."""
 
     net: Float32  # (N, 24) watts, NaN in gaps
+    rest: Float32  # (N, 24) what is none of the loads
     loads: Float32  # (L, N, 24)
     classes: Indices  # (L,)
     real: bool  # it has its own loads and no others
@@ -127,7 +132,24 @@ class Synthesiser:
             np.minimum(car, np.maximum(spare, _SLOWEST_CHARGE), out=car, where=spare > 0)
         hours = self._span(np.flatnonzero(usable))
         loads = loads.reshape(len(loads), -1)[:, hours]
-        return Example(*self._metered(rest.ravel()[hours], loads), np.array(classes), as_it_is)
+        rest = rest.ravel()[hours]
+        return Example(self._metered(rest, loads), rest, loads, np.array(classes), as_it_is)
+
+    def read(self, example: Example, chosen: Indices, seconds: int | None = None) -> Days:
+        """The network's inputs for the `chosen` days, read every `seconds`, or at a random step."""
+        seconds = seconds or int(self._rng.choice(_SPACINGS))
+        detail = np.zeros((example.net.size, QUARTERS + 1), np.float32)
+        if seconds < 3600:
+            at = np.unique(hours_read(chosen).clip(0, example.net.size - 1))
+            loads = example.loads.reshape(len(self._names), -1)
+            quarters = quarters_of(example.rest.ravel(), loads, self._names, at, self._rng)
+            alike = seconds // 900
+            quarters = quarters.reshape(len(at), -1, alike).mean(axis=2).repeat(alike, axis=1)
+            net = example.net.ravel()[at, None]
+            detail[at] = detail_of(
+                np.where(np.abs(net) > 0, quarters, 0), seconds
+            )  # none in gaps, or if clipped
+        return prepared(example.net, detail, chosen)
 
     def _pick(self, odds: Array) -> int:
         return int(np.searchsorted(odds, self._rng.random() * odds[-1]))
@@ -181,6 +203,8 @@ class Synthesiser:
         watts = np.roll(watts, 24 * days + (name != SOLAR and whole) * round(rng.normal(0, 1)))
         if name in (CAR, SOLAR) and rng.random() < 0.08:  # bought during the year
             watts[: rng.integers(YEAR // 2)] = 0
+        if name == SOLAR and rng.random() < 0.12:  # an inverter trips or fails, or snow lies
+            watts[self._spell(120)] = 0
         return watts
 
     def _varied(self, rest: Float32) -> Float32:
@@ -197,7 +221,15 @@ class Synthesiser:
         rest = rest * (rng.lognormal(0, 0.35) * np.outer(seasons, habits)).astype(np.float32)
         if rng.random() < 0.2:
             rest = rest + self._simulation("")
-        return rest + rng.exponential(60)
+        rest = rest + rng.exponential(60)
+        if rng.random() < 0.15:  # the household goes away, and switches things off
+            away = self._spell(40)
+            rest[away] = rest[away].min(axis=1, keepdims=True) * rng.uniform(0.3, 1)
+        return rest
+
+    def _spell(self, longest: int) -> Indices:
+        """Some days in a row, from two to the `longest`."""
+        return (self._rng.integers(YEAR) + np.arange(round(log_uniform(2, longest, self._rng)))) % YEAR
 
     def _span(self, usable: Indices) -> Indices:
         """The hours (N, 24) of a run of usable days, by a clock that may be hours out."""
@@ -207,8 +239,8 @@ class Synthesiser:
         shift = rng.integers(-12, 12) if rng.random() < 0.06 else round(rng.normal(0, 0.6))
         return np.roll(hours, shift)[: 24 * length].reshape(-1, 24)
 
-    def _metered(self, rest: Float32, loads: Float32) -> tuple[Float32, Float32]:
-        """The record as a meter gives it: perhaps without export, or with a gap or a wild reading."""
+    def _metered(self, rest: Float32, loads: Float32) -> Float32:
+        """What a meter gives: perhaps a gap, a wild reading, or no export, which `loads` then lose too."""
         rng = self._rng
         generates = np.array([name == SOLAR for name in self._names])
         net = rest + np.tensordot(np.where(generates, -1, 1).astype(np.float32), loads, 1)
@@ -220,4 +252,4 @@ class Synthesiser:
         if rng.random() < 0.15:
             for start in rng.integers(1, net.size, 1 + len(net) // 10):
                 net.flat[start : start + rng.integers(1, 16)] = np.nan
-        return net, loads
+        return net

@@ -13,7 +13,7 @@ from nilmtk_lbm.evidence.descent import Descent
 from nilmtk_lbm.evidence.network import Pass, Weights, initial_weights, rounded
 from nilmtk_lbm.home.calibration import calibrated
 from nilmtk_lbm.home.evidence import VOTE_GAIN, Batch, class_logits, heads, shares
-from nilmtk_lbm.home.inputs import Days, prepared
+from nilmtk_lbm.home.inputs import Days
 from nilmtk_lbm.home.melding import TAIL
 from nilmtk_lbm.home.model import (
     ALWAYS_ON,
@@ -39,7 +39,7 @@ BATCH_RECORDS, RECORD_DAYS = 20, 8
 _SAMPLES, _REPEATS, _WAITING = 3, 2, 3000
 _TRIALS = 700  # the most synthetic records that a network is calibrated on
 _EMPHASIS = {WATER_HEATER: 1.5, CAR: 2.5, TUMBLE_DRYER: 2.0, COOKER: 2.0, SOLAR: 2.5}  # any other load: 1
-_HOUR_WEIGHT, _DAY_WEIGHT, _TOTAL_WEIGHT, _RANGE_WEIGHT, _CLASS_WEIGHT = 2.0, 0.6, 0.6, 0.7, 0.1
+_HOUR_WEIGHT, _DAY_WEIGHT, _TOTAL_WEIGHT, _RANGE_WEIGHT, _CLASS_WEIGHT = 2.0, 0.6, 0.6, 0.7, 0.3
 
 
 def train(
@@ -127,7 +127,10 @@ def _batches(
         while len(waiting) < _WAITING:
             example = synthesiser.draw()
             chosen = rng.permutation(len(example.net))[: _SAMPLES * RECORD_DAYS]
-            days, truth = prepared(example.net, chosen), example.loads[:, chosen].transpose(1, 2, 0) / 1000
+            days, truth = (
+                synthesiser.read(example, chosen),
+                example.loads[:, chosen].transpose(1, 2, 0) / 1000,
+            )
             for part in np.array_split(np.arange(len(chosen)), -(-len(chosen) // RECORD_DAYS)):
                 sample = Days(days.inputs[part], days.load_scale[part], days.solar_scale[part], days.length)
                 waiting += [(sample, truth[part].astype(np.float32), example.classes)] * _REPEATS

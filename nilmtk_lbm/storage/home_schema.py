@@ -7,6 +7,7 @@ import numpy as np
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import ModelFileError, ParameterError
 from nilmtk_lbm.evidence.network import NETWORK_DIGITS, Layer, Weights
+from nilmtk_lbm.home.inputs import HOURLY_INPUTS, INPUTS
 from nilmtk_lbm.home.model import ALWAYS_ON, CLASSES, SUMMARIES, HomeModel, plan_for
 from nilmtk_lbm.storage import fields
 from nilmtk_lbm.support.arrays import Array
@@ -80,10 +81,18 @@ def _names_from(loads: list[dict[str, Any]]) -> tuple[str, ...]:
 
 def _weights_from(network: Any, plan: list[Layer]) -> Weights:
     weights = []
-    for layer, numbers in zip(plan, fields.items(network, "a network", len(plan), len(plan)), strict=True):
+    first, *others = fields.items(network, "a network", len(plan), len(plan))
+    for layer, numbers in zip(plan, [_with_quarters(first, plan[0].columns), *others], strict=True):
         size = layer.rows * layer.columns
         whole = set(map(type, fields.items(numbers, "a layer of the home's network", size, size))) == {int}
         if not whole or max(max(numbers), -min(numbers)) > _MOST_WEIGHT * 10**NETWORK_DIGITS:
             raise ModelFileError("The home's network has a weight that is out of range. Train it again.")
         weights.append((np.array(numbers) / 10**NETWORK_DIGITS).astype(np.float32).reshape(-1, layer.columns))
     return tuple(weights)
+
+
+def _with_quarters(numbers: Any, width: int) -> Any:
+    """A first layer that reads hours alone gives the quarters no weight."""
+    if isinstance(numbers, list) and len(numbers) == (HOURLY_INPUTS + 1) * width:
+        return [*numbers[:-width], *[0] * ((INPUTS - HOURLY_INPUTS) * width), *numbers[-width:]]
+    return numbers

@@ -184,3 +184,34 @@ def test_a_battery_looks_like_imports_alone_but_export_and_a_coarse_register_do_
     assert looks_like_imports_alone(watts * ((CLOCK > 2) & (CLOCK < 8)))
     assert not looks_like_imports_alone(watts - sunshine(60).reshape(-1, 24))
     assert not looks_like_imports_alone(1000 * np.diff(watts.cumsum() // 1000, prepend=0).reshape(-1, 24))
+
+
+@pytest.mark.parametrize("left_on", [0, 50])
+@pytest.mark.parametrize(("days", "away"), [(31, 4), (365, 45)])
+def test_days_with_everything_off_do_not_turn_what_is_always_on_into_heating(
+    shipped, record_of, household, days, away, left_on
+):
+    watts, off = household(days) + 600, slice(228, 228 + 24 * away)
+    before = itemise(shipped, record_of(watts), FRIDGE)
+    watts[off] = left_on
+    after = itemise(shipped, record_of(watts), FRIDGE)
+    assert_adds_up(record_of(watts), after)
+    for name in ("always on", "heating"):
+        change = np.delete(column(after, name) - column(before, name), off)
+        assert abs(change.mean()) < 30
+
+
+def test_doubt_about_the_fridge_widens_always_on_but_doubt_about_a_kettle_does_not(
+    shipped, record_of, household
+):
+    def width(watts, doubt):
+        def small(record):
+            sure = appliance(watts)(record)
+            return replace(sure, low=sure.low * (1 - doubt), high=sure.high * (1 + doubt))
+
+        estimate = itemise(shipped, record_of(household(30)), small).estimate
+        return (estimate.high - estimate.low)[:, -1].mean()
+
+    assert width(40, 0.5) > 0.9 * 40 * 24 / 1000 > 1.5 * width(40, 0)
+    evenings = np.tile(60 * (CLOCK == 19), 30)
+    assert width(evenings, 0.5) == pytest.approx(width(evenings, 0), rel=0.01)
