@@ -34,14 +34,20 @@ def save(folder: Path, result: "Result", model: "Model", *, quiet: bool = False,
 
 
 def print_totals(result: "Result", price: float | None) -> None:
+    from nilmtk_lbm.report.bill import bought_shares
+    from nilmtk_lbm.report.overview import Overview
+
+    home = Overview.of(result)
     totals = result.summary().rename(columns={"kwh": "kWh", "kwh_low": "from", "kwh_high": "to"})
     totals = totals[["kWh", "from", "to", "share", "minutes", "cycles"]].dropna(axis=1, how="all")
     if price is not None:
-        totals.insert(3, "cost", totals["kWh"] * price)
+        totals.insert(
+            3, "grid cost" if home.panels else "cost", totals["kWh"] * bought_shares(result) * price
+        )
     terminal.say("Estimated totals, with 90% ranges", "bold")
     terminal.appliance_table(totals, {"share": ".1%", "minutes": ",.0f", "cycles": ",.0f"})
-    if generated := result.solar.sum() * result.sample_period / 3.6e6:
-        terminal.say(f"\nSolar panels generated about {generated:,.1f} kWh.")
+    if home.panels:
+        terminal.say(f"\nSolar panels generated about {home.generated:,.1f} kWh.")
 
 
 def print_paths(folder: Path) -> None:

@@ -34,9 +34,10 @@ class Use:
 
     estimate: Estimate
     on: Array  # (T, I) the probability of being on; 0 where the readings show no runs
-    running: Mask  # (T, I) the runs
-    minutes: Array  # (D, I) of those runs, or what is expected where the readings show none
+    running: Mask  # (T, I) the runs, where the readings show them
+    minutes: Array  # (D, I) of the runs, or what is expected where the readings show none
     cycles: Array  # (D, I)
+    followed: Mask  # (D,) the days on which runs were sought
     ownership: Array  # (I,) the probability that the home has each
     relaxations: Relaxations
 
@@ -46,7 +47,8 @@ class Use:
         steps, days = (len(record.watts), count), (len(record.dates), count)
         estimate = Estimate(np.zeros(steps), np.zeros(days), np.zeros(days), np.zeros(count))
         runs = np.zeros(steps), np.zeros(steps, dtype=bool)
-        return cls(estimate, *runs, np.zeros(days), np.zeros(days), np.ones(count), relaxations)
+        followed = np.zeros(len(record.dates), dtype=bool)
+        return cls(estimate, *runs, np.zeros(days), np.zeros(days), followed, np.ones(count), relaxations)
 
     def clear(self, absent: Mask) -> None:
         """Give these appliances (I,) no energy and no runs."""
@@ -147,6 +149,7 @@ class Appliances:
     def _from_fine_days(self, record: Record, trust: Array, explainer: DayExplainer, use: Use) -> None:
         """Fill in the days of `use` on which the chains have any `trust`."""
         settings, steps, estimate = self.settings, record.days, use.estimate
+        habits = [Habits.of(appliance.chain, record.period) for appliance in self.household.appliances]
 
         def explain(day: int) -> None:
             at = steps[day]
@@ -158,7 +161,8 @@ class Appliances:
             else:
                 estimate.watts[at] = answer.watts
                 estimate.low[day], estimate.high[day] = answer.low, answer.high
-            use.on[at], use.running[at] = answer.on, answer.running
+            shown = [not habit.blurred_at(record.resolution[day]) for habit in habits]
+            use.on[at], use.running[at], use.followed[day] = answer.on, answer.running & shown, True
             for i, running in enumerate(answer.running.T):
                 _, hours, cycles = statistics.of_readings(record.watts[at], running, record.period / 3600)
                 use.minutes[day, i], use.cycles[day, i] = round(60 * hours, 9), cycles

@@ -80,8 +80,17 @@ def _whole_bill(record: Record, appliances: Appliances) -> Explanation:
         warn(
             "mains has no export, yet it falls to nothing for hours at a time, as it does with solar panels "
             "or a battery. What they supplied is missing or only guessed. If your meter records export, "
-            "download that too."
+            "download that too. If you have panels, say so with --has solar (in Python, has=['solar'])."
         )
+    if exporting := int((record.watts < 0).sum()):
+        if SOLAR not in household.home.names:
+            _warn_of_unlearned_solar(exporting)
+        elif bill.ownership[SOLAR] < 0.5 and SOLAR not in lacks:
+            warn(
+                f"mains is negative at {exporting:,} of its steps, but not as it would be with solar panels. "
+                "Those steps count as export. If the home has no battery or generator, they are faulty "
+                "readings: remove them."
+            )
     (use,) = uses
     ownership = dict(zip(household.names, use.ownership.tolist(), strict=True)) | bill.ownership
     return Explanation([*household.names, *bill.names], bill.estimate, bill.solar, ownership, use)
@@ -94,10 +103,7 @@ def _appliances_alone(record: Record, appliances: Appliances) -> Explanation:
     """
     exporting = record.watts < 0
     if exporting.any():
-        warn(
-            f"mains is negative at {exporting.sum():,} steps, which are taken for export. This model has not "
-            "learned solar panels, so it finds only the least that they can have generated."
-        )
+        _warn_of_unlearned_solar(int(exporting.sum()))
     use = appliances(replace(record, watts=np.where(exporting, np.nan, record.watts)))
     estimate = use.estimate
     hidden = record.daily_kwh(estimate.watts * exporting[:, None])
@@ -105,3 +111,10 @@ def _appliances_alone(record: Record, appliances: Appliances) -> Explanation:
     names = appliances.household.names
     ownership = dict(zip(names, use.ownership.tolist(), strict=True)) | {SOLAR: float(exporting.any())}
     return Explanation(names, replace(estimate, high=estimate.high + 2 * hidden), solar, ownership, use)
+
+
+def _warn_of_unlearned_solar(steps: int) -> None:
+    warn(
+        f"mains is negative at {steps:,} steps, which are taken for export. This model has not learned solar "
+        "panels, so it finds only the least that they can have generated."
+    )

@@ -12,7 +12,7 @@ from nilmtk_lbm import timeline
 from nilmtk_lbm.home.model import SOLAR
 from nilmtk_lbm.inference.record import Explanation
 from nilmtk_lbm.pipeline.mains import Mains
-from nilmtk_lbm.support.arrays import Array, Indices, Mask, stretches, within
+from nilmtk_lbm.support.arrays import Array, Mask, stretches, within
 from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.support.record import COVERAGE, total_range
 
@@ -211,9 +211,9 @@ def range_over(result: Result, days: Mask) -> tuple[Array, Array]:
     return np.where(doubtful, 0, low), high
 
 
-def daily_resolution(result: Result) -> Indices:
-    """The seconds between the readings on each of the result's days (D,), or its step if that is longer."""
-    return result._record.resolution
+def daily_readings(result: Result) -> dict[str, NDArray[Any]]:
+    """For each day, the seconds between readings (a step at the least), and whether chains followed them."""
+    return {"resolution": result._record.resolution, "followed": result._use.followed}
 
 
 def on_own_index(result: Result, mains: pd.Series) -> pd.DataFrame:

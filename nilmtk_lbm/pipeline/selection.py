@@ -6,6 +6,7 @@ from nilmtk_lbm.errors import ParameterError, suggest
 from nilmtk_lbm.home.model import ALWAYS_ON, SOLAR
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings
+from nilmtk_lbm.pipeline import everyday
 from nilmtk_lbm.support import names
 from nilmtk_lbm.support.names import Name
 
@@ -35,10 +36,16 @@ def in_own_names(household: Household, settings: Settings) -> Settings:
     known = [name for name in dict.fromkeys([*household.loads, SOLAR]) if name != ALWAYS_ON]
 
     def own(key: str, name: Name) -> Name:
-        if (found := names.best_match(name, known)) is None:
+        found = names.best_match(name, known) or everyday.load_meant(name, known)
+        if found is None:
             raise ParameterError(
                 f"{key} names {name!r}, which is not a load that a home may have or lack. "
                 f"{suggest(name, known)}"
+            )
+        if key == "lacks" and everyday.is_only_part(name, found):
+            raise ParameterError(
+                f"lacks names {name!r}, but the model's {found!r} covers more than that. If the home has "
+                f"nothing of the kind, name {found!r}. Otherwise leave it out."
             )
         return found
 

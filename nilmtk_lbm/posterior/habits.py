@@ -18,7 +18,15 @@ class Habits:
     @classmethod
     def of(cls, chain: Chain, period: int) -> "Habits":
         steps = mean_run_steps(chain) if chain.size > 1 else 1.0
-        blurred = period > COARSE_SECONDS and steps < FEWEST_STEPS
+        blurred = _blurred(steps * period, period)
         # A run touches one step more than its length, which in long steps would make a kettle look busy.
         cycling = bool((1 - chain.occupancy[0]) * (1 - 1 / steps) > CYCLING_SHARE)
         return cls(steps * period, cycling, steps * period > LONG_SECONDS and not blurred, blurred)
+
+    def blurred_at(self, seconds: int) -> bool:
+        """Whether readings this far apart are too few to show its runs."""
+        return _blurred(self.run_seconds, seconds)
+
+
+def _blurred(run_seconds: float, seconds: int) -> bool:
+    return bool(seconds > COARSE_SECONDS and run_seconds < FEWEST_STEPS * seconds)

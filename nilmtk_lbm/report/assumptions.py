@@ -19,9 +19,12 @@ class Assumption:
     probability: float
     uncounted: float = 0  # the most kWh that it may have used, if it was given none
     settled: bool = False  # by the readings, so that no flag can change it
+    withheld: bool = False  # it is likely, but is given no energy until the household says that it has it
 
     @property
     def group(self) -> str:
+        if self.withheld:
+            return "unsure"
         return "has" if self.probability >= SURE else "lacks" if self.probability <= 1 - SURE else "unsure"
 
     def flag(self, verb: str) -> str:
@@ -43,10 +46,14 @@ def assumptions(result: Result, model: Model) -> list[Assumption]:
             kwh, most = totals[name]
             if not is_a(name, ALWAYS_ON):
                 found.append(Assumption(label(name), probability, 0 if kwh else most))
-        elif probability and -result.mains.clip(upper=0).sum() > TELLING_EXPORT * result.mains.abs().sum():
+        elif (
+            probability >= 0.5
+            and -result.mains.clip(upper=0).sum() > TELLING_EXPORT * result.mains.abs().sum()
+        ):
             found.append(Assumption(SOLAR, 1.0, settled=True))
         elif knows_solar(model):
-            found.append(Assumption(SOLAR, probability))
+            withheld = 1 - SURE < probability < 1 and not result.solar.any()
+            found.append(Assumption(SOLAR, probability, withheld=withheld))
     return sorted(found, key=lambda one: -one.probability)
 
 

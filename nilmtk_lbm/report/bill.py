@@ -16,6 +16,7 @@ from nilmtk_lbm.support.names import is_a, label
 
 REST = "Everything else"
 NEARLY_WHOLE = 0.9  # the coverage from which a month is not marked as partial
+NOTABLE_WATTS = 40  # a smaller change between months may be an error of ours
 
 
 @dataclass(frozen=True)
@@ -62,14 +63,17 @@ def entries(result: Result) -> list[Entry]:
     owned = [*result.ownership.iloc[: len(names)], 1.0]
     *loads, rest = (
         Entry(labels[i], fills[i], i, Amount(*totals[i, :3]), totals[i, 3], bought, owned[i])
-        for i, bought in enumerate(_bought_shares(result))
+        for i, bought in enumerate(bought_shares(result))
     )
     shown = [entry for entry in loads if entry.kwh.value > 0 or entry.ownership >= 0.5]
     return [*sorted(shown, key=lambda entry: -entry.kwh.value), rest]
 
 
-def _bought_shares(result: Result) -> Array:
-    """At each step, every load draws on the grid and the panels in the same proportion."""
+def bought_shares(result: Result) -> Array:
+    """The share (L + 1,) of each load, and of the rest, that came from the grid.
+
+    At each step, every load draws on the grid and the panels in the same proportion.
+    """
     watts = np.nan_to_num(loads_and_rest(result))
     consumed, imported = watts.sum(axis=1), result.mains.clip(lower=0).fillna(0).to_numpy()
     from_grid = np.divide(imported, consumed, out=np.ones_like(consumed), where=consumed > 0)
@@ -90,8 +94,8 @@ def months(result: Result) -> list[Month]:
 
 
 def swing(entry: Entry, months: Sequence[Month]) -> tuple[Month, Month] | None:
-    """The months of a load's least and greatest mean power, if the greatest is over twice the least."""
+    """The months of a load's least and greatest mean power, if they are far apart."""
     ranked = sorted((month for month in months if month.days >= 7), key=lambda month: month.watts(entry))
-    return (
-        (ranked[0], ranked[-1]) if ranked and ranked[-1].watts(entry) > 2 * ranked[0].watts(entry) else None
-    )
+    if ranked and ranked[-1].watts(entry) > 2 * ranked[0].watts(entry) + NOTABLE_WATTS:
+        return ranked[0], ranked[-1]
+    return None

@@ -7,6 +7,7 @@ from nilmtk_lbm.model.household import Accuracy, Appliance
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.report.amounts import Amount
+from nilmtk_lbm.report.assumptions import SURE
 from nilmtk_lbm.report.bill import Entry
 
 
@@ -24,7 +25,9 @@ class Comparison:
     def verdict(self) -> str:
         if self.home.low > self.usual:
             return "More than other homes"
-        return "Less than other homes" if self.home.high < self.usual else "No clear difference"
+        # The others are all owners, so a low figure that comes from doubt about owning it is no saving.
+        less = self.home.high < self.usual and self.entry.ownership >= SURE
+        return "Less than other homes" if less else "No clear difference"
 
     def place(self, kwh: float) -> float:
         """Percent of the way along this appliance's scale."""

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from nilmtk_lbm.home.bill import SHARP_SECONDS
-from nilmtk_lbm.pipeline.result import Result, daily_resolution
+from nilmtk_lbm.home.model import SOLAR
+from nilmtk_lbm.pipeline.result import Result, daily_readings
 
 MOST_OF_A_DAY = 0.8
 
@@ -21,12 +22,14 @@ class Overview:
     bought: float  # kWh, by the meter
     exported: float  # kWh, by the meter
     generated: float  # kWh, estimated
-    resolution: pd.Series  # the seconds between readings, by date, for each day that has some
+    panels: bool  # whether that is likely to be sunshine, and not a faulty reading or a battery
+    followed: pd.Series  # whether runs were sought, by date, for each day that has readings
+    resolution: pd.Series  # the seconds between readings, for the same days
 
     @classmethod
     def of(cls, result: Result) -> "Overview":
         mains, to_kwh = result.mains, result.sample_period / 3.6e6
-        days = day_table(result)
+        days = day_table(result).query("coverage > 0")
         return cls(
             first=mains.index[0],
             last=mains.index[-1],
@@ -36,7 +39,9 @@ class Overview:
             bought=mains.clip(lower=0).sum() * to_kwh,
             exported=abs(mains.clip(upper=0).sum()) * to_kwh,
             generated=result.solar.sum() * to_kwh,
-            resolution=days.loc[days["coverage"] > 0, "resolution"],
+            panels=bool(result.solar.any() and result.ownership[SOLAR] >= 0.5),
+            followed=days["followed"] & (days["resolution"] <= SHARP_SECONDS),
+            resolution=days["resolution"],
         )
 
     @property
@@ -56,15 +61,15 @@ class Overview:
     @property
     def sharp(self) -> pd.Series:
         """The resolution of the days whose readings show appliances switching on and off."""
-        return self.resolution[self.resolution <= SHARP_SECONDS]
+        return self.resolution[self.followed]
 
     @property
     def coarse(self) -> pd.Series:
-        return self.resolution[self.resolution > SHARP_SECONDS]
+        return self.resolution[~self.followed]
 
 
 def day_table(result: Result) -> pd.DataFrame:
-    """The `coverage` and `resolution` of each of the result's days, by its date with no time zone."""
+    """The `coverage` and `daily_readings` of each of the result's days, by its date with no time zone."""
     days = result.daily.iloc[:: len(result.power.columns)]
-    figures = {"coverage": np.asarray(days["coverage"]), "resolution": daily_resolution(result)}
+    figures = {"coverage": np.asarray(days["coverage"]), **daily_readings(result)}
     return pd.DataFrame(figures, pd.DatetimeIndex(days["date"]).tz_localize(None).normalize())

@@ -155,3 +155,56 @@ def test_the_total_of_a_load_that_may_be_absent_ranges_from_nothing(pretrained, 
     unsure, told = (pretrained.explain(hourly, has=has) for has in ([], ["dish washer"]))
     assert 0.1 < unsure.ownership["dish washer"] < 0.9
     assert unsure.summary().loc["dish washer", "kwh_low"] == 0 < told.summary().loc["dish washer", "kwh_low"]
+
+
+@pytest.mark.parametrize("minutes", [15, 30, 60])
+def test_part_of_a_day_in_intervals_keeps_its_energy_and_lists_no_runs(pretrained, fortnight, minutes):
+    watts = fortnight["mains"].loc[:"2024-10-22"]
+    late = watts.loc["2024-10-21 13:00":"2024-10-21 23:59"]
+    result = pretrained.explain(pd.concat([watts.drop(late.index), every(minutes, late)]).sort_index())
+    assert result.mains.sum() * 2 == pytest.approx(watts.sum())
+    assert set(result.runs["start"].dt.day) == {20, 22}
+
+
+def test_daily_totals_before_the_half_hours_are_said_to_be_left_out(pretrained, fortnight):
+    watts = fortnight["mains"].loc[:"2024-10-26"]
+    days, halves = watts.loc[:"2024-10-24"].resample("1D").mean(), every(30, watts.loc["2024-10-25":])
+    with pytest.warns(LBMWarning, match="only a reading every day. That time is left out"):
+        pretrained.explain(pd.concat([days, halves]))
+
+
+@pytest.mark.parametrize("minutes", [10, 30, 60])
+def test_a_logger_that_repeats_a_slow_meter_gives_what_the_meter_does(pretrained, fortnight, minutes):
+    slow = every(minutes, fortnight["mains"])
+    repeated = pretrained.explain(slow.reindex(fortnight.index, method="ffill"))
+    assert repeated.runs.empty
+    np.testing.assert_allclose(
+        repeated.summary()["kwh"], pretrained.explain(slow).summary()["kwh"], rtol=0.02, atol=0.05
+    )
+
+
+def test_a_lone_fridge_is_not_taken_for_a_slow_meter(pretrained):
+    index = pd.date_range("2024-01-01", periods=1440, freq="1min")
+    result = pretrained.explain(pd.Series(100.0 + 90 * (np.arange(1440) // 30 % 2), index))
+    assert (result.runs["appliance"] == "fridge").sum() > 12
+
+
+def test_a_model_of_half_hours_lists_no_kettle_runs_but_counts_their_minutes(fortnight):
+    result = Model.fit([fortnight], sample_period=1800).explain(fortnight["mains"])
+    assert "kettle" not in set(result.runs["appliance"])
+    assert result.summary().loc["kettle", "minutes"] > 0
+
+
+def test_has_and_lacks_take_everyday_names(pretrained, fortnight):
+    stated = {"has": ["heat pump", "Hot water", "freezer"], "lacks": ["EV", "solar panels", "dryer"]}
+    owned = pretrained.explain(every(60, fortnight["mains"].clip(lower=0)), **stated).ownership
+    assert (owned[["heating", "water heater", "fridge"]] == 1).all()
+    assert (owned[["electric vehicle", "solar", "tumble dryer"]] == 0).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "load"), [("freezer", "fridge"), ("washer dryer", "washing machine"), ("heat pump", "heating")]
+)
+def test_lacking_one_kind_does_not_remove_the_whole_load(pretrained, fortnight, name, load):
+    with pytest.raises(LBMError, match=f"{load!r} covers more than that"):
+        pretrained.explain(every(60, fortnight["mains"]), lacks=[name])

@@ -255,3 +255,32 @@ def test_a_refused_report_leaves_the_earlier_one(result, model, home, tmp_path):
             write_report(*arguments, path, price=price)
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_one_faulty_reading_is_warned_of_and_not_called_panels(home, pretrained):
+    watts = home["mains"].resample("30min").mean()
+    watts.iloc[100] = -9999
+    with pytest.warns(LBMWarning, match="not as it would be with solar panels"):
+        found = sections(pretrained.explain(watts), pretrained)
+    assert "solar" not in found and "--has solar" in found["assumed"]
+
+
+def test_a_solar_home_s_imports_alone_are_offered_the_flag_that_counts_the_panels(half_hours, pretrained):
+    with pytest.warns(LBMWarning, match="--has solar"):
+        result = pretrained.explain(half_hours.clip(lower=0))
+    assert "--has solar" in sections(result, pretrained)["assumed"]
+
+
+def test_readings_that_were_too_coarse_for_runs_are_not_said_to_show_them(home, pretrained):
+    text = words(pretrained.explain(home["mains"].resample("5min").mean()), pretrained)
+    assert "no single runs are listed" in text and "switch on and off" not in text
+
+
+def test_the_command_prices_only_what_came_from_the_grid(half_hours, tmp_path, capsys):
+    watts = half_hours.iloc[: 48 * 20]
+    watts.rename("watts").to_csv(tmp_path / "meter.csv")
+    with pytest.raises(SystemExit, match="0"):
+        main(["disaggregate", str(tmp_path / "meter.csv"), "--out", str(tmp_path / "out"), "--price", "1"])
+    table = capsys.readouterr().out.partition("grid cost")[2].partition("Solar panels")[0]
+    costs = [float(cost.replace(",", "")) for cost in re.findall(r"([\d,.]+) +[\d.]+%", table)]
+    assert sum(costs) == pytest.approx(watts.clip(lower=0).sum() / 2000, abs=0.1)

@@ -1,0 +1,38 @@
+"""What people call the loads that their home has or lacks."""
+
+from collections.abc import Sequence
+
+from nilmtk_lbm.home.model import CAR, COOKER, COOLING, HEATING, SOLAR, TUMBLE_DRYER, WATER_HEATER
+from nilmtk_lbm.support.names import Name, best_match, type_and_instance
+
+_SAME = {
+    CAR: ("EV", "car", "electric car", "car charger", "EV charger"),
+    COOLING: ("air conditioner", "air conditioning", "AC"),
+    HEATING: ("electric heating",),
+    SOLAR: ("solar panels", "panels", "PV"),
+    TUMBLE_DRYER: ("dryer", "clothes dryer"),
+    WATER_HEATER: ("hot water",),
+}
+# To have one of these is to have the load, but a home that lacks one may have another.
+_KINDS = {
+    COOKER: ("oven", "hob", "stove"),
+    HEATING: ("heat pump", "electric space heater", "space heater", "storage heater"),
+    WATER_HEATER: ("immersion heater",),
+    "fridge": ("freezer", "fridge freezer"),
+    "fridge freezer": ("freezer",),
+    "washing machine": ("washer dryer",),
+}
+
+
+def load_meant(name: Name, loads: Sequence[Name]) -> Name | None:
+    """The one of `loads` that has this other name, or that this is a kind of."""
+    meant = (load for table in (_SAME, _KINDS) for load, words in table.items() if _among(name, words))
+    return next(filter(None, (best_match(load, loads) for load in meant)), None)
+
+
+def is_only_part(name: Name, load: Name) -> bool:
+    return any(_among(load, [whole]) and _among(name, kinds) for whole, kinds in _KINDS.items())
+
+
+def _among(name: Name, words: Sequence[str]) -> bool:
+    return any(type_and_instance(name)[0] == type_and_instance(word)[0] for word in words)
