@@ -22,7 +22,7 @@ from nilmtk_lbm.home.simulated import car
 from nilmtk_lbm.home.synthetic import MeteredHome
 from nilmtk_lbm.support.record import Estimate, Record
 
-STEPS, NETWORKS = 10000, 5
+STEPS, NETWORKS = 11000, 5
 UNMETERED_HEAT = 500  # watts more in winter than in summer, which is too much for lights and cooking
 CREDIT = (
     "Large loads and solar were trained on RBSA Metering (Northwest Energy Efficiency Alliance and Ecotope; "

@@ -17,6 +17,7 @@ from nilmtk_lbm.support.record import COVERAGE
 RECORD_DAYS = 64
 _STRETCHES = np.geomspace(0.6, 2.5, 13)
 _RIDGE = 2.0
+_MOST_GAIN = 1.5
 _ENOUGH_RECORDS = 30
 
 
@@ -34,10 +35,10 @@ class _Trials:
 def calibrated(
     model: HomeModel, edges: Array, unseen: Sequence[Sequence[MeteredHome]], count: int, seed: int
 ) -> HomeModel:
-    """The model with `verdict`, `stretch` and `correlation` fitted on `count` records for each network.
+    """The model with `verdict`, `gain`, `stretch` and `correlation` fitted on `count` records a network.
 
-    They are made from its `unseen` homes. Ranges are judged on those that keep their own loads, where enough
-    do, since mixed homes are more crowded than real ones and would make the ranges too wide.
+    They are made from its `unseen` homes. Sizes and ranges are judged on those that keep their own loads,
+    where enough do, since mixed homes are more crowded than real ones and would make the ranges too wide.
     """
     trials = _trials(model, edges, unseen, count, np.random.default_rng(seed))
     first = np.unique(trials.records, return_index=True)[1]
@@ -48,7 +49,9 @@ def calibrated(
     owned, hour = trials.classes > 0, np.ones((len(trials.kwh), 1))
     in_real = owned & trials.real[:, None]
     judged = np.where(in_real[first].sum(axis=0) >= _ENOUGH_RECORDS, in_real, owned)
-    covered = []
+    if_owned = meld(model, trials.evidence, model.induced * (np.arange(CLASSES) > 0), hour).watts[:, 0] / 1000
+    totals = (np.add.reduceat(kwh * judged, first).T for kwh in (if_owned, trials.kwh))
+    model, covered = replace(model, gain=np.array(list(map(_gain, *totals)))), []
     for stretch in _STRETCHES:
         stretched = replace(model, stretch=np.full(len(model.names), stretch))
         melded = meld(stretched, trials.evidence, model.induced, hour)
@@ -103,6 +106,16 @@ def _verdict(summaries: Array, classes: Indices, induced: Array) -> Array:
         return _RIDGE * change @ change / 2 - (logs * truth).sum(), _RIDGE * change + slope.ravel()
 
     return votes + minimize(loss, np.zeros(votes.size), jac=True, method="L-BFGS-B").x.reshape(votes.shape)
+
+
+def _gain(said: Array, true: Array) -> float:
+    """The factor on the records' totals (R,) that leaves the least absolute error: a weighted median."""
+    said, true = said[said > 0], true[said > 0]
+    if len(said) < _ENOUGH_RECORDS:
+        return 1.0
+    order = np.argsort(true / said)
+    middle = order[np.searchsorted(said[order].cumsum(), said.sum() / 2)]
+    return float(np.clip(true[middle] / said[middle], 1 / _MOST_GAIN, _MOST_GAIN))
 
 
 def _correlation(errors: Array, records: Indices) -> float:

@@ -60,8 +60,9 @@ def meld(model: HomeModel, evidence: Evidence, prior: Array, observed: Array) ->
     ownership = 1 - classes[..., 0]
     uses = classes[..., 1:] / np.maximum(classes[..., 1:].sum(axis=-1, keepdims=True), 1e-300)
     weight = leaning(ownership, constants.RECORD.large_lean)
-    watts = np.einsum("dhlu,dlu->dhl", evidence.watts[..., 0], uses * weight[..., None])
+    watts = np.einsum("dhlu,dlu->dhl", evidence.watts[..., 0], uses * (model.gain * weight)[..., None])
     kwh = np.einsum("dhluc,dh->cdlu", evidence.watts, observed.astype(evidence.watts.dtype)) / 1000
+    kwh = kwh * model.gain[:, None]
     low, high = (_quantile(classes, kwh, model.stretch, share) for share in (TAIL, 1 - TAIL))
     estimate, present = np.einsum("dhl,dh->dl", watts, observed) / 1000, ownership >= UNLIKELY
     return Melded(ownership, watts, np.minimum(low, estimate), np.maximum(high, estimate) * present)

@@ -34,7 +34,7 @@ _PRESENT = {
 _SUN_FOLLOWERS = 0.12  # of cars beside panels, which by day charge on what would be exported
 _SLOWEST_CHARGE = 1400.0  # watts
 _AS_IT_IS = 0.25  # the share of synthetic homes that keep just their own loads
-_SPACINGS = (900, 900, 1800, 3600, 3600)  # seconds, drawn alike
+_SPACINGS = {900: 0.3, 1800: 0.25, 3600: 0.45}  # seconds between readings, and the share of homes
 _LENGTHS = np.array([1, 2, 4, 7, 14, 30, 60, 90, 130, 200, YEAR])
 _LENGTH_SHARES = np.array([8, 2, 2, 3, 4, 8, 8, 10, 9, 6, 40]) / 100
 
@@ -137,7 +137,7 @@ class Synthesiser:
 
     def read(self, example: Example, chosen: Indices, seconds: int | None = None) -> Days:
         """The network's inputs for the `chosen` days, read every `seconds`, or at a random step."""
-        seconds = seconds or int(self._rng.choice(_SPACINGS))
+        seconds = seconds or int(self._rng.choice(list(_SPACINGS), p=list(_SPACINGS.values())))
         detail = np.zeros((example.net.size, QUARTERS + 1), np.float32)
         if seconds < 3600:
             at = np.unique(hours_read(chosen).clip(0, example.net.size - 1))

@@ -33,7 +33,7 @@ from nilmtk_lbm.home.synthetic import LEAST_WATTS, UNKNOWN, MeteredHome, Synthes
 from nilmtk_lbm.support.arrays import Array, Float32, Indices
 from nilmtk_lbm.support.blas import one_blas_thread
 
-WIDTHS = (40, 56, 80)
+WIDTHS = (48, 64, 80)
 FOLDS = 5  # each network leaves out one home in this many, on which it is then calibrated
 BATCH_RECORDS, RECORD_DAYS = 20, 8
 _SAMPLES, _REPEATS, _WAITING = 3, 2, 3000
@@ -80,7 +80,7 @@ def untrained(homes: Sequence[MeteredHome], seed: int, simulate: Collection[str]
     induced, ones = counts / counts.sum(axis=1, keepdims=True), np.ones(len(names))
     prior = survey_prior(names, synthesiser.edges, induced)
     verdict = np.tile(np.eye(SUMMARIES, CLASSES), (len(names), 1, 1))
-    return HomeModel(names, WIDTHS, (), induced, prior, verdict, ones, ones / 2), synthesiser.edges
+    return HomeModel(names, WIDTHS, (), induced, prior, verdict, ones, ones, ones / 2), synthesiser.edges
 
 
 def _names(homes: Sequence[MeteredHome], simulate: Collection[str]) -> tuple[str, ...]:

@@ -15,8 +15,9 @@ from nilmtk_lbm.support.checks import number, whole_number
 
 _MOST_LEVELS, _MOST_CHANNELS, _MOST_WEIGHT = 3, 512, 100
 _SHARES = ("induced", "prior")
-_BOUNDS = {"stretch": (0.1, 10), "correlation": (0, 1)}
+_BOUNDS = {"gain": (0.1, 10), "stretch": (0.1, 10), "correlation": (0, 1)}
 _FIELDS = (*_SHARES, "verdict", *_BOUNDS)
+_REQUIRED = [key for key in _FIELDS if key != "gain"]
 
 
 def home_to(model: HomeModel) -> dict[str, Any]:
@@ -45,7 +46,7 @@ def home_from(document: Any) -> HomeModel:
 def _home_from(document: Any) -> HomeModel:
     fields.record(document, "the model of the home", ["loads", "widths", "networks"])
     loads = [
-        fields.record(load, "a large load", ["name", *_FIELDS])
+        {"gain": 1} | fields.record(load, "a large load", ["name", *_REQUIRED], ["gain"])
         for load in fields.items(document["loads"], "the large loads", 1, limits.MAX_APPLIANCES)
     ]
     sizes = fields.items(document["widths"], "the home's widths", 1, _MOST_LEVELS)

@@ -10,7 +10,9 @@ from nilmtk_lbm.home.model import HomeModel
 from nilmtk_lbm.home.survey import SPREAD, SURVEY, survey_prior
 
 INDUCED, PRIOR, ONE = np.array([[0.4, 0.2, 0.3, 0.1]]), np.array([[0.9, 0.05, 0.03, 0.02]]), np.ones(1)
-MODEL = HomeModel(("sauna",), (8,), (), INDUCED, PRIOR, np.eye(4)[None], ONE, ONE)  # its summaries are logits
+MODEL = HomeModel(
+    ("sauna",), (8,), (), INDUCED, PRIOR, np.eye(4)[None], ONE, ONE, ONE
+)  # summaries are logits
 
 
 def test_melding_gives_the_posterior_that_the_survey_s_prior_would_have():
