@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from homes import APPLIANCES, five_appliances, read_homes
 
@@ -16,7 +17,7 @@ from nilmtk_lbm.evidence.synthetic.days import Synthesiser
 from nilmtk_lbm.evidence.training import Plan, train_on
 from nilmtk_lbm.model.household import Appliance
 from nilmtk_lbm.pipeline.homes import to_home, to_homes
-from nilmtk_lbm.submeters import ON_WATTS, Usage
+from nilmtk_lbm.submeters import ON_WATTS, Home, Usage
 from nilmtk_lbm.support.threads import Mapper
 from nilmtk_lbm.training.fitting import usages
 
@@ -43,7 +44,7 @@ OTHER_LOADS = [
 def train(data: Path) -> Model:
     """Chains and the population come from whole homes. The networks learn from lone plugs as well."""
     model = Model.fit([home for home in homes(data) if "mains" in home], appliances=APPLIANCES)
-    appliances = [with_national_mean(appliance) for appliance in model._household.appliances]
+    appliances = [with_mean_standby(with_national_mean(a), data) for a in model._household.appliances]
     on_watts = {a.name: a.chain.on_watts for a in sorted(appliances, key=lambda a: a.name)}
     household = replace(
         model._household,
@@ -65,15 +66,16 @@ def with_national_mean(appliance: Appliance) -> Appliance:
     )
 
 
+def with_mean_standby(appliance: Appliance, data: Path) -> Appliance:
+    """Standby cannot be seen. Training takes the median machine's, but unbiased totals need the mean."""
+    chain = appliance.chain
+    watts = np.mean([used[appliance.name].standby for used in _usages(data)[1] if appliance.name in used])
+    return replace(appliance, chain=replace(chain, watts=chain.above_standby + watts.round(1)))
+
+
 def network(data: Path, on_watts: dict[str, float], seed: int) -> Network:
     """One network, whose pairs of columns are in the order of `on_watts`."""
-    arrays, _ = to_homes(homes(data), APPLIANCES, PERIOD)
-    # A fridge that draws a running one's power as its standby was never seen to rest.
-    used = [
-        {name: usage for name, usage in usages(home, PERIOD / 3600).items() if usage.standby <= ON_WATTS}
-        for home in arrays
-    ]
-    synthesiser = Synthesiser(arrays, used, PERIOD, seed, other_loads(data), BOOSTS)
+    synthesiser = Synthesiser(*_usages(data), PERIOD, seed, other_loads(data), BOOSTS)
     (trained,), _ = train_on(synthesiser, on_watts, PLAN, seed, Mapper(1, False, "Learning", "round"))
     return trained
 
@@ -100,6 +102,16 @@ def other_loads(data: Path) -> list[Usage]:
     plugs = [frame[[name]] for frame in _recordings(data).values() for name in OTHER_LOADS if name in frame]
     used = [usages(to_home(plug, list(plug), PERIOD), PERIOD / 3600) for plug in plugs]
     return [usage for plug in used for usage in plug.values()]
+
+
+@cache
+def _usages(data: Path) -> tuple[list[Home], list[dict[str, Usage]]]:
+    """A fridge that draws a running one's power as its standby was never seen to rest, and is left out."""
+    arrays, _ = to_homes(homes(data), APPLIANCES, PERIOD)
+    found = [usages(home, PERIOD / 3600) for home in arrays]
+    return arrays, [
+        {name: usage for name, usage in used.items() if usage.standby <= ON_WATTS} for used in found
+    ]
 
 
 @cache

@@ -7,7 +7,7 @@ DIR holds rbsa/, swiss_hp/, fontana/, opsd/, lcl/ and refit/, laid out as homes.
 """
 
 import argparse
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -40,20 +40,21 @@ SETS = {  # the files, their clock, and how often each home is drawn
 }
 
 
-def hourly_frame(path: Path, zone: str) -> pd.DataFrame:
+def local_frame(path: Path, zone: str, step: str) -> pd.DataFrame:
     """Whole days of 24 hours by the local clock."""
     frame = pd.read_csv(path, index_col=0)
     frame.index = pd.to_datetime(frame.index, utc=True).tz_convert(zone).tz_localize(None)
-    frame = frame.resample("1h").mean()
-    end = frame.index[-1].floor("D") + pd.Timedelta("23h")
-    return frame.reindex(pd.date_range(frame.index[0].floor("D"), end, freq="1h"))
+    frame = frame.resample(step).mean()
+    end = frame.index[-1].floor("D") + pd.Timedelta("1D")
+    return frame.reindex(pd.date_range(frame.index[0].floor("D"), end, freq=step, inclusive="left"))
 
 
 def record_of(watts: pd.Series) -> Record:
-    days = len(watts) // 24
-    dates = watts.index[::24].to_numpy().astype("datetime64[D]").astype(np.int64)
-    hours = np.tile(np.arange(24.0), days)
-    return Record(watts.to_numpy(), 3600, 24 * np.arange(days + 1), dates, hours, np.full(days, 3600))
+    period = (watts.index[1] - watts.index[0]).seconds
+    bounds = np.arange(0, len(watts) + 1, 86400 // period)
+    dates = watts.index[bounds[:-1]].to_numpy().astype("datetime64[D]").astype(np.int64)
+    hours = (watts.index.hour + watts.index.minute / 60).to_numpy()
+    return Record(watts.to_numpy(), period, bounds, dates, hours, np.full(len(dates), period))
 
 
 def american(frame: pd.DataFrame) -> tuple[dict[str, pd.Series], set[str]]:
@@ -106,12 +107,13 @@ def labelled(group: str, frame: pd.DataFrame) -> tuple[dict[str, pd.Series], set
     return solar, set() if group == "fontana" else european(frame)
 
 
-def metered_homes(data: Path) -> dict[MeteredHome, str]:
+def metered_homes(data: Path, groups: Iterable[str] = SETS, step: str = "1h") -> dict[MeteredHome, str]:
     """Each home, and the set that it is from."""
     homes = {}
-    for group, (pattern, zone, weight) in SETS.items():
+    for group in groups:
+        pattern, zone, weight = SETS[group]
         for path in sorted(data.glob(pattern)):
-            frame = hourly_frame(path, zone)
+            frame = local_frame(path, zone, step)
             loads, lacks = labelled(group, frame)
             arrays = {name: watts.to_numpy() for name, watts in loads.items()}
             homes[MeteredHome(record_of(frame["mains"]), arrays, lacks, weight)] = group
@@ -144,12 +146,16 @@ def errors(model: HomeModel, home: MeteredHome, **options: object) -> Iterator[d
     record = replace(home.record, watts=net)
     bill = itemise(model, record, no_small_appliances, **options)
     said = {**dict(zip(bill.names, bill.estimate.watts.T, strict=True)), SOLAR: bill.solar}
-    whole = ~np.isnan(net).reshape(-1, 24).any(axis=1)
+
+    def hourly(watts: np.ndarray) -> np.ndarray:
+        return watts.reshape(len(record.dates), 24, -1).mean(axis=2)
+
+    whole = ~np.isnan(hourly(net)).any(axis=1)
     for parts in ([HEATING, COOLING], [WATER_HEATER], [CAR], [TUMBLE_DRYER], [COOKER], [SOLAR]):
         if not any(name in (*home.loads, *home.lacks, SOLAR) for name in parts[:1]):
             continue
-        truth = sum((home.loads.get(name, 0) for name in parts), 0 * net).reshape(-1, 24)[whole]
-        guess = sum(said[name] for name in parts).reshape(-1, 24)[whole]
+        truth = hourly(sum((home.loads.get(name, 0) for name in parts), 0 * net))[whole]
+        guess = hourly(sum(said[name] for name in parts))[whole]
         true, kwh = truth.sum(axis=1) / 1000, guess.sum(axis=1) / 1000
         columns = [bill.names.index(name) for name in parts if name != SOLAR]
         low, high = (ends[whole][:, columns].sum(axis=1) for ends in (bill.estimate.low, bill.estimate.high))
@@ -203,6 +209,13 @@ def main() -> None:
     homes = metered_homes(args.data)
     folds = [training.left_out(list(homes), fold) for fold in range(len(model.networks))]
     print(figures(held_out(model, homes, folds)).round(2).to_string())
+    swiss = [home for home, group in homes.items() if group == "swiss"]
+    for step in ("1h", "30min", "15min"):
+        finer = dict(zip(swiss, metered_homes(args.data, ["swiss"], step), strict=True))
+        labels = {home: f"swiss {number}" for number, home in enumerate(finer.values())}
+        sums = held_out(model, labels, [[finer[home] for home in fold if home in finer] for fold in folds])
+        errors_by_home = figures(sums)["day"].dropna().round(2).tolist()
+        print(f"Each Swiss heat pump's day error, read every {step}: {errors_by_home}")
 
 
 if __name__ == "__main__":

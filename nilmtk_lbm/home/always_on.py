@@ -4,14 +4,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from nilmtk_lbm.home.inputs import sunless
+from nilmtk_lbm.home.inputs import FLOOR_SHARE, sunless
 from nilmtk_lbm.support.arrays import Array, Mask
 
 QUIET_HOURS = 3
 WEEK = 7
 QUIET_DAYS = 0.1  # the share of a record that is its quietest weeks
 DRIFT_WATTS = 100.0  # by which what is always on may rise above theirs
-SHUT_HOURS = 20  # longer than any night
+SHUT_HOURS = 21  # longer than any night
 CORRELATION = 0.8  # assumed: no submeter can measure this load
 
 
@@ -55,15 +55,21 @@ def in_every_season(level: Array, least: Array, days: Mask) -> tuple[Array, Arra
 
 
 def shut_down(net: Array) -> tuple[Mask, float]:
-    """The hours of `net` (D, 24) in which the home was switched off, and a usual day's least watts.
+    """The hours of `net` (D, 24) in which the home was switched off, and the floor of the others.
 
-    In a power cut or on a holiday, it stays far under that for about a day or more. Were such days taken for
-    the home's floor, all that is usually on would look like heating.
+    In a power cut or on a holiday, it stays flat and far under a usual day's least for about a day or more.
+    Were such days taken for the home's floor, all that is usually on would look like heating.
     """
     lows = np.fmin.reduce(sunless(net), axis=1)
     usual = float(np.median(lows[~np.isnan(lows)])) if np.isfinite(lows).any() else 0.0
-    low = (net < min(usual / 2, usual - DRIFT_WATTS)).ravel()
-    return ndimage.binary_opening(low, np.ones(SHUT_HOURS)).reshape(net.shape), usual
+    drawn = np.where(net < min(usual / 2, usual - DRIFT_WATTS), np.maximum(net, 0), np.inf).ravel()
+    most, least = (
+        extreme(drawn, SHUT_HOURS) for extreme in (ndimage.maximum_filter1d, ndimage.minimum_filter1d)
+    )
+    shut = ndimage.maximum_filter1d(most < least + DRIFT_WATTS, SHUT_HOURS).reshape(net.shape)
+    others = sunless(np.where(shut, np.nan, net))
+    floor = float(np.nanquantile(others, FLOOR_SHARE)) if np.isfinite(others).any() else 0.0
+    return shut & (net < floor), floor
 
 
 def _weekly_median(values: Array) -> Array:

@@ -46,11 +46,11 @@ def itemise(
     hours, prior = Hours(record), stated_prior(model, has, lacks)
     net, sharp = hours.means(record.watts), record.resolution <= sharp_seconds
     generates = np.array([name == SOLAR for name in model.names])
-    shut, usual = (np.zeros_like(net, bool), 0.0) if independent else floor.shut_down(net)
+    shut, lived_floor = (np.zeros_like(net, bool), 0.0) if independent else floor.shut_down(net)
 
     def loads_in(hourly: Array, watts: Array) -> Melded:
         detail = detail_of(hours.quarters(watts), record.resolution[:, None])
-        hourly = np.where(shut & (hourly >= 0), usual, hourly)
+        hourly = np.where(shut & (hourly >= 0), lived_floor, hourly)
         return hourly_loads(model, hourly, detail, hours.observed, prior, independent)
 
     melded = loads_in(net, record.watts)

@@ -71,7 +71,9 @@ def shares(curves: Float32) -> Float32:
 def evidence_from(model: HomeModel, records: Sequence[Days]) -> Evidence:
     batch, logits, multiples = Batch.of(records, model.names), [], []
     for weights in model.networks:
-        votes, curves = heads(Pass(model.plan, weights, batch.inputs, batch.means).output)
+        votes, curves = heads(
+            Pass(model.plan, weights, batch.inputs[..., : model.inputs], batch.means).output
+        )
         logits.append(class_logits(batch, votes))
         multiples.append(shares(curves))
     watts = np.mean(multiples, axis=0) * (1000 * batch.scales[..., None, None])

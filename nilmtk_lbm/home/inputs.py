@@ -16,6 +16,7 @@ QUARTERS = 4
 HOURLY_INPUTS, INPUTS = 56, 66  # the rest are of the quarters
 NEARBY_DAYS = 15
 HIGHEST_FLOOR = 1000.0  # watts; more than this, day and night, may well be heating
+FLOOR_SHARE = 0.02
 LEAST_SCALE = 0.2  # kilowatts
 _BINS, _NARROW, _WIDE = 140, np.ones(3) / 3, np.ones(13) / 13
 
@@ -37,9 +38,9 @@ def sunless(watts: Array) -> Array:
 
 
 def floor_of(watts: Array) -> float:
-    """The power that 2% of the sunless hours of `watts` (N, 24) fall below."""
+    """The power that `FLOOR_SHARE` of the sunless hours of `watts` (N, 24) fall below."""
     watts = sunless(watts)
-    rank = watts.size // 50
+    rank = int(watts.size * FLOOR_SHARE)
     return float(np.clip(np.partition(watts.ravel(), rank)[rank], 0, HIGHEST_FLOOR))
 
 

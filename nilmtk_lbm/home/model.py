@@ -38,9 +38,14 @@ class HomeModel:
         return (*(name for name in self.names if name != SOLAR), ALWAYS_ON)
 
     @property
+    def inputs(self) -> int:
+        """How many of them, from the first, its networks read."""
+        return len(self.networks[0][0]) - 1
+
+    @property
     def plan(self) -> list[Layer]:
-        return plan_for(len(self.names), self.widths)
+        return plan_for(len(self.names), self.widths, self.inputs)
 
 
-def plan_for(loads: int, widths: tuple[int, ...]) -> list[Layer]:
-    return layout(INPUTS, widths, loads * OUTPUTS, REACHES)
+def plan_for(loads: int, widths: tuple[int, ...], inputs: int = INPUTS) -> list[Layer]:
+    return layout(inputs, widths, loads * OUTPUTS, REACHES)

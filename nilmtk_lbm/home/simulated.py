@@ -135,7 +135,7 @@ def water_heater(rng: Generator) -> Array:
 
 def _hand_switched_tank(rng: Generator) -> Array:
     """It is off until someone wants a bath or a shower, as is usual around the Mediterranean."""
-    habits = _MIDNIGHTS + rng.normal([[7.5], [20]], rng.uniform(0.7, 2.5), (2, YEAR))
+    habits = _MIDNIGHTS + rng.normal([[7.5], [20.0]], rng.uniform(0.7, 2.5), (2, YEAR))
     wanted = rng.uniform(0.1, 0.8, (2, 1)) * (
         1 + rng.uniform(0, 0.7) * np.cos(2 * np.pi * np.arange(YEAR) / YEAR)
     )

@@ -133,7 +133,11 @@ class Synthesiser:
         hours = self._span(np.flatnonzero(usable))
         loads = loads.reshape(len(loads), -1)[:, hours]
         rest = rest.ravel()[hours]
-        return Example(self._metered(rest, loads), rest, loads, np.array(classes), as_it_is)
+        # A fortnight shows a car or panels, if the home has got them yet.
+        unbought = np.isin(self._names, (CAR, SOLAR)) & ~loads.any(axis=(1, 2)) & (len(hours) >= 14)
+        shown = np.array(classes)
+        shown[unbought & (shown > 0)] = 0
+        return Example(self._metered(rest, loads), rest, loads, shown, as_it_is)
 
     def read(self, example: Example, chosen: Indices, seconds: int | None = None) -> Days:
         """The network's inputs for the `chosen` days, read every `seconds`, or at a random step."""
@@ -201,8 +205,8 @@ class Synthesiser:
         whole = not np.isnan(watts[:, 0]).any()
         days = 7 * rng.integers(-3, 4) + rng.integers(-1, 2) if whole else 0
         watts = np.roll(watts, 24 * days + (name != SOLAR and whole) * round(rng.normal(0, 1)))
-        if name in (CAR, SOLAR) and rng.random() < 0.08:  # bought during the year
-            watts[: rng.integers(YEAR // 2)] = 0
+        if name in (CAR, SOLAR) and rng.random() < 0.14:  # bought during the year
+            watts[(rng.integers(YEAR) + np.arange(rng.integers(YEAR - 30))) % YEAR] = 0
         if name == SOLAR and rng.random() < 0.12:  # an inverter trips or fails, or snow lies
             watts[self._spell(120)] = 0
         return watts

@@ -143,7 +143,8 @@ class Appliances:
         )
         warn(
             f"mains has a reading every {coarsest:,} s, but the model works in steps of {period} s. "
-            f"{effect}. Use the shipped model as it is, or train one with a longer sample_period."
+            f"{effect}. Use the shipped model with its own method (in NILMTK, GuidedLBM), or train one with "
+            "a longer sample_period."
         )
 
     def _from_fine_days(self, record: Record, trust: Array, explainer: DayExplainer, use: Use) -> None:
@@ -166,6 +167,9 @@ class Appliances:
             for i, running in enumerate(answer.running.T):
                 _, hours, cycles = statistics.of_readings(record.watts[at], running, record.period / 3600)
                 use.minutes[day, i], use.cycles[day, i] = round(60 * hours, 9), cycles
+                if not shown[i]:  # its likeliest steps are scattered, and each would count as a cycle
+                    _, usual_hours, usual_cycles = self.household.appliances[i].population.marginal()[0]
+                    use.cycles[day, i] = hours * usual_cycles / max(usual_hours, 1e-9)
             if answer.relaxed:
                 use.relaxations.solved[day] = answer.relaxed
 

@@ -11,9 +11,11 @@ from nilmtk_lbm.inference.appliances import Appliances, Use
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.solvers import Backend
-from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.arrays import Array, Mask, stretches
 from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.support.record import Estimate, Record
+
+_HAS_SOLAR = "If you have panels, say so with --has solar (in Python, has=['solar'])."
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +33,13 @@ def explain_record(record: Record, household: Household, settings: Settings, bac
     """Explain net watts. `settings.has` and `settings.lacks` must hold the household's own names."""
     has, lacks = settings.has or (), settings.lacks or ()
     appliances = _owned(household, settings, backend)
+    off = _switched_off(record) & settings.adapt
+    record = replace(record, watts=np.where(off, np.nan, record.watts))
     if household.home and np.isfinite(record.watts).any():
         found = _whole_bill(record, appliances)
     else:
         found = _appliances_alone(record, appliances)
+    found.solar[off] = found.estimate.watts[off] = 0
     stated = dict.fromkeys(has, 1.0) | dict.fromkeys(lacks, 0.0)
     ownership = dict.fromkeys(household.loads, 1.0) | found.ownership | stated
     if SOLAR in lacks and found.solar.any():
@@ -48,6 +53,14 @@ def adapted_to_record(
     """The appliances that the home may have, with their powers moved towards those in its net watts."""
     drawn = replace(record, watts=np.where(record.watts < 0, np.nan, record.watts))
     return _owned(household, settings, backend).adapted_to(drawn)
+
+
+def _switched_off(record: Record) -> Mask:
+    """Steps (T,) in a day or more of exact zeros, as before moving in, which say nothing of habits."""
+    off = np.zeros(len(record.watts), dtype=bool)
+    for first, end in zip(*stretches(record.watts == 0), strict=True):
+        off[first:end] = (end - first) * record.period >= 86400
+    return off & (record.watts > 0).any()
 
 
 def _owned(household: Household, settings: Settings, backend: Backend) -> Appliances:
@@ -80,16 +93,15 @@ def _whole_bill(record: Record, appliances: Appliances) -> Explanation:
         warn(
             "mains has no export, yet it falls to nothing for hours at a time, as it does with solar panels "
             "or a battery. What they supplied is missing or only guessed. If your meter records export, "
-            "download that too. If you have panels, say so with --has solar (in Python, has=['solar'])."
+            f"download that too. {_HAS_SOLAR}"
         )
     if exporting := int((record.watts < 0).sum()):
         if SOLAR not in household.home.names:
             _warn_of_unlearned_solar(exporting)
         elif bill.ownership[SOLAR] < 0.5 and SOLAR not in lacks:
             warn(
-                f"mains is negative at {exporting:,} of its steps, but not as it would be with solar panels. "
-                "Those steps count as export. If the home has no battery or generator, they are faulty "
-                "readings: remove them."
+                f"mains is negative at {exporting:,} of its steps. They count as export, but do not look "
+                f"like that of solar panels, and may be a battery's or faulty readings. {_HAS_SOLAR}"
             )
     (use,) = uses
     ownership = dict(zip(household.names, use.ownership.tolist(), strict=True)) | bill.ownership

@@ -6,9 +6,8 @@ from nilmtk_lbm.home.model import CAR, COOKER, COOLING, HEATING, SOLAR, TUMBLE_D
 from nilmtk_lbm.support.names import Name, best_match, type_and_instance
 
 _SAME = {
-    CAR: ("EV", "car", "electric car", "car charger", "EV charger"),
+    CAR: ("EV", "car", "car charger", "EV charger"),
     COOLING: ("air conditioner", "air conditioning", "AC"),
-    HEATING: ("electric heating",),
     SOLAR: ("solar panels", "panels", "PV"),
     TUMBLE_DRYER: ("dryer", "clothes dryer"),
     WATER_HEATER: ("hot water",),
@@ -16,7 +15,7 @@ _SAME = {
 # To have one of these is to have the load, but a home that lacks one may have another.
 _KINDS = {
     COOKER: ("oven", "hob", "stove"),
-    HEATING: ("heat pump", "electric space heater", "space heater", "storage heater"),
+    HEATING: ("heat pump", "space heater", "storage heater"),
     WATER_HEATER: ("immersion heater",),
     "fridge": ("freezer", "fridge freezer"),
     "fridge freezer": ("freezer",),
@@ -26,7 +25,9 @@ _KINDS = {
 
 def load_meant(name: Name, loads: Sequence[Name]) -> Name | None:
     """The one of `loads` that has this other name, or that this is a kind of."""
-    meant = (load for table in (_SAME, _KINDS) for load, words in table.items() if _among(name, words))
+    meant = (
+        load for table in (_SAME, _KINDS) for load, words in table.items() if _among(name, [load, *words])
+    )
     return next(filter(None, (best_match(load, loads) for load in meant)), None)
 
 
@@ -35,4 +36,7 @@ def is_only_part(name: Name, load: Name) -> bool:
 
 
 def _among(name: Name, words: Sequence[str]) -> bool:
-    return any(type_and_instance(name)[0] == type_and_instance(word)[0] for word in words)
+    def plain(text: Name) -> str:
+        return type_and_instance(text)[0].removeprefix("electric").removesuffix("s")
+
+    return plain(name) in map(plain, words)

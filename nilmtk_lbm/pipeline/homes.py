@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nilmtk_lbm import timeline
-from nilmtk_lbm.errors import DataError, suggest
+from nilmtk_lbm import limits, timeline
+from nilmtk_lbm.errors import DataError, suggest, warn
 from nilmtk_lbm.pipeline import sizes
 from nilmtk_lbm.submeters import Home, without_dead_plugs
 from nilmtk_lbm.support import names
@@ -55,7 +55,15 @@ def to_home(frame: pd.DataFrame, appliances: Sequence[Name], period: int) -> Hom
         what = f"The training column {label!r}"
         watts = timeline.watts_of(frame.iloc[:, labels.index(label)], what)
         timeline.check_rate(timeline.measured(stamps, watts), period, what)
-        return grid.days(stamps, watts)
+        found, resolution = grid.resampled(stamps, watts)
+        seen = np.array([np.isfinite(day).any() for day in found], dtype=bool)
+        coarse = (resolution > limits.MAX_COARSENESS * period) & seen
+        if coarse.any():
+            warn(
+                f"{what} changes only every {resolution[coarse].min():,} s or less often on {coarse.sum()} "
+                f"of its days. That is too coarse for steps of {period} s, so they are left out."
+            )
+        return [day + np.nan if left_out else day for day, left_out in zip(found, coarse, strict=True)]
 
     columns = names.pair_up(appliances, columns_of(frame))
     sizes.check_span(grid, len(columns))

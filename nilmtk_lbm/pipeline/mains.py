@@ -9,12 +9,12 @@ from nilmtk_lbm import limits, timeline
 from nilmtk_lbm.errors import DataError, warn
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.pipeline import sizes
-from nilmtk_lbm.support.arrays import Indices
+from nilmtk_lbm.support.arrays import Indices, stretches
 from nilmtk_lbm.support.record import Record
 from nilmtk_lbm.timeline.resampling import JITTER
 
 _STEPS_OF_AN_HOUR = [seconds for seconds in range(1, 3601) if 3600 % seconds == 0]
-_SPARSE_READINGS = 3  # more than an hour apart and evenly spaced, which are not just gaps
+_SPARSE_READINGS = 3  # in a row, more than an hour apart and evenly spaced, which are not just gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,11 @@ def _step(stamps: Indices, zone: Any, own: int) -> int:
         )
     apart = np.diff(np.unique(stamps)).astype(float) / timeline.SECOND
     sparse = (apart[1:] > JITTER * limits.MAX_SPACING) & (np.abs(np.diff(apart)) < 0.2 * apart[1:])
-    if sparse.sum() >= _SPARSE_READINGS:
+    for first, end in zip(*stretches(sparse), strict=True):
+        sparse[first:end] = end - first >= _SPARSE_READINGS and apart[first : end + 1].sum() >= 86400
+    if sparse.any():
         warn(
-            f"For {apart[1:][sparse].sum() / 86400:.0f} days or so, mains has only a reading every "
+            "For a day or more, mains has only a reading every "
             f"{_spoken(np.median(apart[1:][sparse]))}. That time is left out of the totals, as a gap. "
             "Download interval data for it too, if there is any."
         )

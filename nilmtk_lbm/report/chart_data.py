@@ -33,13 +33,13 @@ def chart_data(
     seen = result.mains.notna().to_numpy()
     clock = _clock(result.mains.index[seen])
     watts = loads_and_rest(result)[seen].T[[entry.column for entry in stack]]
-    if home.generated:
+    if home.panels:
         watts = np.vstack([watts, result.solar[seen]])
     first_day = clock.min() // DAY
     day = clock // DAY - first_day
     return {
         "entries": [{"name": entry.name, "colour": entry.colour} for entry in stack],
-        "solar": bool(home.generated),
+        "solar": home.panels,
         "days": {
             "start": int(first_day * DAY),
             "kwh": (_sums(day, watts) * result.sample_period / 3.6e6).round(3).tolist(),

@@ -21,11 +21,14 @@ _REQUIRED = [key for key in _FIELDS if key != "gain"]
 
 
 def home_to(model: HomeModel) -> dict[str, Any]:
-    """Weights are written as whole numbers, in units of their last decimal place."""
+    """Weights are written as whole numbers, in units of their last decimal place. A gain of 1 is left out."""
     loads = [
         {"name": name, **{key: getattr(model, key)[at].tolist() for key in _FIELDS}}
         for at, name in enumerate(model.names)
     ]
+    for load in loads:
+        if load["gain"] == 1:
+            del load["gain"]
     networks = [
         [
             np.rint(matrix.astype(float) * 10**NETWORK_DIGITS).astype(int).ravel().tolist()
@@ -61,8 +64,15 @@ def _home_from(document: Any) -> HomeModel:
         for key, bounds in _BOUNDS.items()
     }
     verdict = np.array([_verdict_from(load["verdict"]) for load in loads])
-    weights = tuple(_weights_from(network, plan_for(len(loads), widths)) for network in networks)
+    plan = plan_for(len(loads), widths, _inputs_of(networks[0], widths[0]))
+    weights = tuple(_weights_from(network, plan) for network in networks)
     return HomeModel(_names_from(loads), widths, weights, verdict=verdict, **shares, **factors)
+
+
+def _inputs_of(network: Any, width: int) -> int:
+    """Networks may read the hours alone, and not their quarters."""
+    first = network[0] if isinstance(network, list) and network else None
+    return HOURLY_INPUTS if isinstance(first, list) and len(first) == (HOURLY_INPUTS + 1) * width else INPUTS
 
 
 def _verdict_from(rows: Any) -> list[Array]:
@@ -82,18 +92,10 @@ def _names_from(loads: list[dict[str, Any]]) -> tuple[str, ...]:
 
 def _weights_from(network: Any, plan: list[Layer]) -> Weights:
     weights = []
-    first, *others = fields.items(network, "a network", len(plan), len(plan))
-    for layer, numbers in zip(plan, [_with_quarters(first, plan[0].columns), *others], strict=True):
+    for layer, numbers in zip(plan, fields.items(network, "a network", len(plan), len(plan)), strict=True):
         size = layer.rows * layer.columns
         whole = set(map(type, fields.items(numbers, "a layer of the home's network", size, size))) == {int}
         if not whole or max(max(numbers), -min(numbers)) > _MOST_WEIGHT * 10**NETWORK_DIGITS:
             raise ModelFileError("The home's network has a weight that is out of range. Train it again.")
         weights.append((np.array(numbers) / 10**NETWORK_DIGITS).astype(np.float32).reshape(-1, layer.columns))
     return tuple(weights)
-
-
-def _with_quarters(numbers: Any, width: int) -> Any:
-    """A first layer that reads hours alone gives the quarters no weight."""
-    if isinstance(numbers, list) and len(numbers) == (HOURLY_INPUTS + 1) * width:
-        return [*numbers[:-width], *[0] * ((INPUTS - HOURLY_INPUTS) * width), *numbers[-width:]]
-    return numbers

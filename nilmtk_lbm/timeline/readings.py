@@ -7,7 +7,7 @@ import pandas as pd
 
 from nilmtk_lbm import limits
 from nilmtk_lbm.errors import DataError, warn
-from nilmtk_lbm.support.arrays import Array, Indices
+from nilmtk_lbm.support.arrays import Array, Indices, Mask
 
 SECOND = 10**9
 AC_TYPES = ("active", "apparent")
@@ -15,6 +15,7 @@ AC_TYPES = ("active", "apparent")
 _EARLIEST, _LATEST = np.datetime64("1700-01-01"), np.datetime64("2250-12-31")
 _NEGLIGIBLE_WATTS = 1e-100  # sharing out less than this would underflow
 _MOST_KILOWATTS = 15
+_FAULT_CODES = (-999, -9999, -32767, -32768, -99999, -999000)  # that loggers write; the last is in kW
 _TELLING_READINGS = 12  # fewer than this say nothing about a meter's rate
 
 
@@ -81,12 +82,22 @@ def watts_of(readings: pd.Series, what: str = "mains", *, net: bool = False) -> 
         ) from None
     watts = np.where((watts >= -net * limits.MAX_WATTS) & (watts <= limits.MAX_WATTS), watts, np.nan)
     watts[np.abs(watts) < _NEGLIGIBLE_WATTS] = 0
+    watts[_fault_codes(watts)] = np.nan
     return watts
 
 
+def _fault_codes(watts: Array) -> Mask:
+    """Real export passes through these values too, but is then far more often near them than on them."""
+    negative = watts[watts < 0]
+    written = [c for c in _FAULT_CODES if 2 * (negative == c).sum() > (np.abs(negative / c - 1) < 0.2).sum()]
+    return np.isin(watts, written)
+
+
 def warn_of_absurd(readings: pd.Series, what: str = "mains") -> None:
-    watts = np.abs(readings.to_numpy(dtype=float, na_value=np.nan))
-    if huge := int((np.isfinite(watts) & (watts > limits.MAX_WATTS)).sum()):
+    watts = readings.to_numpy(dtype=float, na_value=np.nan)
+    if len(codes := watts[_fault_codes(watts)]):
+        warn(f"{what} has {len(codes):,} of the fault code {codes[0]:.0f}. They are treated as unobserved.")
+    if huge := int((np.isfinite(watts) & (np.abs(watts) > limits.MAX_WATTS)).sum()):
         warn(f"{what} has {huge:,} readings over {limits.MAX_WATTS:,.0f} W. They are treated as unobserved.")
 
 

@@ -13,7 +13,7 @@ LATE = 1.5  # a reading that is this many spacings after the last one follows a 
 NEIGHBOURS = 9  # the spacing at a reading is the median of this many, before it or after it
 # A reading of a quarter of an hour or more is an interval's mean, and counts for each step that it overlaps.
 INTERVAL_SECONDS = 850
-COARSE_SHARE = 0.1  # a day with more than this in such intervals is as coarse as they are
+COARSE_SHARE = 0.25  # a day with more than this in such intervals is as coarse as they are
 FEWEST_CHANGES = 12  # in a day, to tell that a logger repeats a slower meter's readings
 
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from nilmtk_lbm.home.always_on import shut_down
 from nilmtk_lbm.home.bill import itemise
 from nilmtk_lbm.home.solar import looks_like_imports_alone
 from nilmtk_lbm.support.record import Estimate, Record
@@ -215,3 +216,11 @@ def test_doubt_about_the_fridge_widens_always_on_but_doubt_about_a_kettle_does_n
     assert width(40, 0.5) > 0.9 * 40 * 24 / 1000 > 1.5 * width(40, 0)
     evenings = np.tile(60 * (CLOCK == 19), 30)
     assert width(evenings, 0.5) == pytest.approx(width(evenings, 0), rel=0.01)
+
+
+def test_a_heated_home_s_quiet_summer_is_not_taken_for_a_shutdown(household):
+    watts = household(365).reshape(-1, 24)
+    watts[np.r_[:150, 260:365]] += 900
+    watts[200:210] = 45
+    shut, floor = shut_down(watts)
+    assert floor < 130 and shut[200:210].all() and not shut[np.r_[:199, 211:365]].any()

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from nilmtk_lbm.home.calibration import _gain
 from nilmtk_lbm.home.evidence import Evidence
 from nilmtk_lbm.home.melding import class_posterior, meld, stated_prior
 from nilmtk_lbm.home.model import HomeModel
 from nilmtk_lbm.home.survey import SPREAD, SURVEY, survey_prior
 
 INDUCED, PRIOR, ONE = np.array([[0.4, 0.2, 0.3, 0.1]]), np.array([[0.9, 0.05, 0.03, 0.02]]), np.ones(1)
-MODEL = HomeModel(
-    ("sauna",), (8,), (), INDUCED, PRIOR, np.eye(4)[None], ONE, ONE, ONE
-)  # summaries are logits
+VERDICT = np.eye(4)[None]  # so the summaries are logits
+MODEL = HomeModel(("sauna",), (8,), (), INDUCED, PRIOR, VERDICT, ONE, ONE, ONE)
 
 
 def test_melding_gives_the_posterior_that_the_survey_s_prior_would_have():
@@ -41,6 +41,21 @@ def test_the_range_is_that_of_draws_from_the_mixture(classes):
     assert [melded.low.item(), melded.high.item()] == pytest.approx(
         np.quantile(draws, [0.05, 0.95]), rel=0.02
     )
+
+
+def test_the_gain_scales_the_estimate_and_its_range():
+    evidence = Evidence(np.log([[[0.01, 0.5, 0.3, 0.19]]]), 1000.0 * np.tile([6, 3, 8], (1, 1, 1, 3, 1)))
+    plain, raised = (meld(replace(MODEL, gain=g * ONE), evidence, INDUCED, np.ones((1, 1))) for g in (1, 1.2))
+    for field in ("watts", "low", "high"):
+        assert getattr(raised, field) == pytest.approx(1.2 * getattr(plain, field), rel=1e-3)
+
+
+def test_no_other_gain_leaves_less_error_in_the_totals():
+    rng = np.random.default_rng(0)
+    true = rng.lognormal(0, 1, 200)
+    said = true * rng.lognormal(-0.2, 0.3, 200)
+    least = min(np.abs(gain * said - true).sum() for gain in np.linspace(0.7, 1.5, 2000))
+    assert np.abs(_gain(said, true) * said - true).sum() <= least + 1e-9
 
 
 def test_panels_raise_the_odds_of_a_car_as_the_joint_prior_says():

@@ -5,6 +5,7 @@ import pytest
 
 from nilmtk_lbm.errors import DataError, ModelFileError
 from nilmtk_lbm.home import simulated
+from nilmtk_lbm.home.inputs import detail_of
 from nilmtk_lbm.home.large_loads import hourly_loads
 from nilmtk_lbm.home.synthetic import UNKNOWN, MeteredHome, Synthesiser
 from nilmtk_lbm.home.training import left_out, train
@@ -28,9 +29,10 @@ def test_one_home_s_submeter_teaches_a_load_of_any_name(home_with_sauna, househo
     assert model.loads == ("sauna", "always on")
     assert all(map(np.array_equal, model.networks[0], trained.networks[0]))
     truth, seen = sauna(30, 1), np.ones((30, 24))
+    hourly = detail_of(np.zeros((30, 24, 4)), 3600)
     with_it, without = (
         hourly_loads(
-            model, (household(30, 1) + watts).reshape(-1, 24), seen, model.prior, False
+            model, (household(30, 1) + watts).reshape(-1, 24), hourly, seen, model.prior, False
         ).watts.ravel()
         for watts in (truth, 0)
     )

@@ -193,10 +193,15 @@ def test_a_model_of_half_hours_lists_no_kettle_runs_but_counts_their_minutes(for
     result = Model.fit([fortnight], sample_period=1800).explain(fortnight["mains"])
     assert "kettle" not in set(result.runs["appliance"])
     assert result.summary().loc["kettle", "minutes"] > 0
+    washes = (fortnight["dish washer"].gt(10).rolling(60).max().diff() > 0).sum()
+    assert result.summary().loc["dish washer", "cycles"] == pytest.approx(washes, rel=0.5)
 
 
 def test_has_and_lacks_take_everyday_names(pretrained, fortnight):
-    stated = {"has": ["heat pump", "Hot water", "freezer"], "lacks": ["EV", "solar panels", "dryer"]}
+    stated = {
+        "has": ["storage heaters", "Hot water", "freezer"],
+        "lacks": ["EV", "solar panel", "electric dryer"],
+    }
     owned = pretrained.explain(every(60, fortnight["mains"].clip(lower=0)), **stated).ownership
     assert (owned[["heating", "water heater", "fridge"]] == 1).all()
     assert (owned[["electric vehicle", "solar", "tumble dryer"]] == 0).all()
@@ -208,3 +213,39 @@ def test_has_and_lacks_take_everyday_names(pretrained, fortnight):
 def test_lacking_one_kind_does_not_remove_the_whole_load(pretrained, fortnight, name, load):
     with pytest.raises(LBMError, match=f"{load!r} covers more than that"):
         pretrained.explain(every(60, fortnight["mains"]), lacks=[name])
+
+
+@pytest.mark.parametrize("code", [-999, -9999])
+def test_a_logger_s_fault_code_is_a_gap_and_not_sunshine(pretrained, fortnight, code):
+    watts = every(30, fortnight["mains"])
+    watts.iloc[100:108] = code
+    with pytest.warns(LBMWarning, match=f"8 of the fault code {code}"):
+        result = pretrained.explain(watts)
+    assert result.mains.isna().sum() == 8 and not result.solar.any()
+
+
+def test_export_that_happens_to_be_a_fault_code_is_kept(pretrained):
+    watts = simulate_home(20, sample_period=1800, start="2023-06-01", whole_home=True)["mains"].round()
+    watts.iloc[(watts + 999).abs().argmin()] = -999
+    assert pretrained.explain(watts).mains.notna().all()
+
+
+def test_months_of_zeros_before_moving_in_change_nothing_after(pretrained, fortnight):
+    lived = every(30, fortnight["mains"])
+    whole = lived.reindex(
+        pd.date_range("2024-08-01", lived.index[-1].tz_localize(None), freq="30min", tz=lived.index.tz),
+        fill_value=0,
+    )
+    result = pretrained.explain(whole)
+    assert_adds_up(result)
+    pd.testing.assert_frame_equal(result.summary(), pretrained.explain(lived).summary(), atol=1e-3)
+
+
+@pytest.mark.parametrize("repeated", [False, True])
+def test_training_leaves_out_the_days_that_are_too_coarse(fortnight, repeated):
+    early, late = fortnight.loc[:"2024-10-28"], fortnight.loc["2024-10-29":]
+    coarse = every(30, early).reindex(early.index, method="ffill") if repeated else every(30, early)
+    with pytest.warns(LBMWarning, match="too coarse for steps of 120 s, so they are left out"):
+        model = Model.fit([pd.concat([coarse, late])])
+    kettle = model.explain(late["mains"]).power["kettle"]
+    assert kettle.max() > 1500 and kettle.mean() == pytest.approx(late["kettle"].mean(), rel=0.4)

@@ -259,8 +259,8 @@ def test_a_refused_report_leaves_the_earlier_one(result, model, home, tmp_path):
 
 def test_one_faulty_reading_is_warned_of_and_not_called_panels(home, pretrained):
     watts = home["mains"].resample("30min").mean()
-    watts.iloc[100] = -9999
-    with pytest.warns(LBMWarning, match="not as it would be with solar panels"):
+    watts.iloc[100] = -9000
+    with pytest.warns(LBMWarning, match="do not look like that of solar panels"):
         found = sections(pretrained.explain(watts), pretrained)
     assert "solar" not in found and "--has solar" in found["assumed"]
 

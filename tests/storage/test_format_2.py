@@ -8,7 +8,7 @@ import numpy as np
 from nilmtk_lbm import Model
 from nilmtk_lbm.evidence.coarse.reading import read_days
 from nilmtk_lbm.home.evidence import evidence_from
-from nilmtk_lbm.home.inputs import prepared
+from nilmtk_lbm.home.inputs import detail_of, prepared
 
 FORMAT_2 = Path(__file__).parent / "format-2"  # never to be regenerated
 
@@ -19,7 +19,8 @@ def readings(household):
     watts = 150.0 + 37 * (hours * hours % 11) + 2300 * (hours % 17 == 3) + 40 * (hours // 24)
     (reader,) = household.coarse.readers
     small = read_days(reader, household.coarse.names, watts, hours % 24.0, 3600)
-    large = evidence_from(household.home, [prepared(watts - 900 * (abs(hours % 24 - 12) < 3), np.arange(9))])
+    net, detail = watts - 900 * (abs(hours % 24 - 12) < 3), detail_of(np.zeros((9, 24, 4)), 3600)
+    large = evidence_from(household.home, [prepared(net, detail, np.arange(9))])
     return np.concatenate([small[4].ravel(), large.summaries[4].ravel(), large.watts[4, ::5].ravel()])
 
 

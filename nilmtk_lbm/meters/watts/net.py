@@ -58,7 +58,7 @@ def past_resolution(
     averaged = step > usual_step(times) and times[-1] - times[0] > 2 * step
     done = f"so it is averaged over {step // MINUTE} minutes"
     if tick > _FINEST:
-        done = "so each count is spread over the time since the one before"
+        done = "so each count is spread over the time since the one before. That overstates what is always on"
     if averaged or tick > _FINEST:
         remarks.warn(
             f"The meter counts {tick:g} Wh at a time, {done}, and short uses such as a kettle's cannot be "
