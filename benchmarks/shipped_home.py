@@ -159,6 +159,9 @@ def errors(model: HomeModel, home: MeteredHome, **options: object) -> Iterator[d
         true, kwh = truth.sum(axis=1) / 1000, guess.sum(axis=1) / 1000
         columns = [bill.names.index(name) for name in parts if name != SOLAR]
         low, high = (ends[whole][:, columns].sum(axis=1) for ends in (bill.estimate.low, bill.estimate.high))
+        if parts == [SOLAR] and true.any():  # only its total has a range
+            ends, total = bill.solar_range, record.daily_kwh(home.loads[SOLAR]).sum()
+            yield {"load": "solar, in all", "covered": float(ends[0] <= total <= ends[1]), "ranges": 1}
         miss, owned = np.maximum(low - true, 0) + np.maximum(true - high, 0), true.any()
         yield {
             "load": " and ".join(parts),

@@ -47,7 +47,8 @@ def print_totals(result: "Result", price: float | None) -> None:
     terminal.say("Estimated totals, with 90% ranges", "bold")
     terminal.appliance_table(totals, {"share": ".1%", "minutes": ",.0f", "cycles": ",.0f"})
     if home.panels:
-        terminal.say(f"\nSolar panels generated about {home.generated:,.1f} kWh.")
+        ends = f" ({home.generation.low:,.1f} to {home.generation.high:,.1f})" if home.generation else ""
+        terminal.say(f"\nSolar panels generated about {home.generated:,.1f} kWh{ends}.")
 
 
 def print_paths(folder: Path) -> None:

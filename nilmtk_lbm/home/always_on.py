@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from nilmtk_lbm.home.inputs import FLOOR_SHARE, sunless
 from nilmtk_lbm.support.arrays import Array, Mask
@@ -63,10 +63,8 @@ def shut_down(net: Array) -> tuple[Mask, float]:
     lows = np.fmin.reduce(sunless(net), axis=1)
     usual = float(np.median(lows[~np.isnan(lows)])) if np.isfinite(lows).any() else 0.0
     drawn = np.where(net < min(usual / 2, usual - DRIFT_WATTS), np.maximum(net, 0), np.inf).ravel()
-    most, least = (
-        extreme(drawn, SHUT_HOURS) for extreme in (ndimage.maximum_filter1d, ndimage.minimum_filter1d)
-    )
-    shut = ndimage.maximum_filter1d(most < least + DRIFT_WATTS, SHUT_HOURS).reshape(net.shape)
+    flat = maximum_filter1d(drawn, SHUT_HOURS) < minimum_filter1d(drawn, SHUT_HOURS) + DRIFT_WATTS
+    shut = maximum_filter1d(flat, SHUT_HOURS).reshape(net.shape)
     others = sunless(np.where(shut, np.nan, net))
     floor = float(np.nanquantile(others, FLOOR_SHARE)) if np.isfinite(others).any() else 0.0
     return shut & (net < floor), floor

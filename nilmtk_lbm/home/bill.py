@@ -12,7 +12,7 @@ from nilmtk_lbm.home.large_loads import hourly_loads
 from nilmtk_lbm.home.melding import Melded, stated_prior
 from nilmtk_lbm.home.model import COOKER, SOLAR, TUMBLE_DRYER, HomeModel
 from nilmtk_lbm.home.sharing import beside_floor, large_estimate, with_doubt_of
-from nilmtk_lbm.home.solar import dimmed_days, generation, looks_like_imports_alone
+from nilmtk_lbm.home.solar import dimmed_days, generation, generation_range, looks_like_imports_alone
 from nilmtk_lbm.support.arrays import Array, Mask, within
 from nilmtk_lbm.support.record import Estimate, Record
 
@@ -22,6 +22,7 @@ SHARP_SECONDS = 300  # readings this close show the small appliances one by one
 @dataclass(frozen=True, eq=False)
 class Bill:
     solar: Array  # (T,) watts generated: never NaN, and never less than the export
+    solar_range: tuple[float, float] | None  # of its kWh in all; None if the model has not learned panels
     names: tuple[str, ...]  # of the last columns of `estimate`, which follow the small appliances'
     estimate: Estimate  # its columns never sum to more than the net watts and `solar`
     ownership: dict[str, float]  # the probability that the home has each large load, and panels
@@ -56,6 +57,7 @@ def itemise(
     melded = loads_in(net, record.watts)
     sunshine = hours.filled(melded.watts[..., generates], independent).sum(axis=-1)
     solar = generation(record, hours, sunshine)
+    solar_range = generation_range(record, solar, model, melded)
     consumed = record.watts + solar
     hidden = (sunshine > 50) | (net < 0) | (dimmed_days(net)[:, None] & (np.abs(np.arange(24) - 13) < 8))
 
@@ -71,12 +73,12 @@ def itemise(
 
     seasons = None if independent else hours.seen & ~shut.any(axis=1)
     large = large_estimate(model, record, hours, melded, ~generates, consumed - taken, hidden, seasons)
-    large = with_doubt_of(
-        appliances, large, record, hours, floor.quietest_hours(hours.means(consumed), hidden)
-    )
+    quietest = floor.quietest_hours(hours.means(consumed), hidden)
+    large = with_doubt_of(appliances, large, record, hours, quietest)
     ownership = _ownership(model, melded, prior, hours.seen, independent)
     ownership.setdefault(SOLAR, float(SOLAR in has or (SOLAR not in lacks and solar.any())))
-    return Bill(solar, model.loads, _joined(appliances, large), ownership, looks_like_imports_alone(net))
+    estimate = _joined(appliances, large)
+    return Bill(solar, solar_range, model.loads, estimate, ownership, looks_like_imports_alone(net))
 
 
 def _within(record: Record, estimate: Estimate, ceiling: Array) -> Estimate:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from nilmtk_lbm.home.hours import Hours
+from nilmtk_lbm.home.melding import Melded
+from nilmtk_lbm.home.model import SOLAR, HomeModel
 from nilmtk_lbm.support.arrays import Array, Mask
-from nilmtk_lbm.support.record import Record
+from nilmtk_lbm.support.record import Record, total_range
 
 DAWN_WATTS = 15.0  # less than this is not generation
 _NOTHING_WATTS = 5.0
@@ -24,6 +26,17 @@ def generation(record: Record, hours: Hours, hourly: Array) -> Array:
     least = np.fmin.reduce(np.where(hourly > 0, np.nan, hours.means(record.watts)), axis=1, keepdims=True)
     needed = hours.steps(np.fmin(hourly, np.fmax(least, 0))) - record.watts
     return np.fmax(hours.steps(hourly) + hours.steps(rise) * from_middle, needed).clip(0) + 0.0
+
+
+def generation_range(
+    record: Record, watts: Array, model: HomeModel, melded: Melded
+) -> tuple[float, float] | None:
+    """The 90% range of the kWh in the generated `watts` (T,), which is never under the export."""
+    if SOLAR not in model.names:
+        return None
+    at, kwh = [model.names.index(SOLAR)], record.daily_kwh(watts)[:, None]
+    low, high = total_range(kwh, melded.low[:, at], melded.high[:, at], model.correlation[at])
+    return max(low.item(), -np.nansum(record.watts.clip(max=0)) * record.period / 3.6e6), high.item()
 
 
 def dimmed_days(net: Array) -> Mask:

@@ -23,14 +23,8 @@ UNKNOWN = -1  # the class of a load that may be in the rest of the home
 LEAST_WATTS = 4.0  # a load with a lower mean counts as absent
 _SIMULATED_YEARS = 1200
 _SIMULATED_SHARE = {HEATING: 0.4, COOLING: 0.3, WATER_HEATER: 0.4, SOLAR: 0.5}
-_PRESENT = {
-    CAR: 0.42,
-    SOLAR: 0.38,
-    COOLING: 0.3,
-    WATER_HEATER: 0.45,
-    TUMBLE_DRYER: 0.75,
-    COOKER: 0.7,
-}  # any other load: a half
+# Any other load is in half of the homes.
+_PRESENT = {CAR: 0.42, SOLAR: 0.38, COOLING: 0.3, WATER_HEATER: 0.45, TUMBLE_DRYER: 0.75, COOKER: 0.7}
 _SUN_FOLLOWERS = 0.12  # of cars beside panels, which by day charge on what would be exported
 _SLOWEST_CHARGE = 1400.0  # watts
 _AS_IT_IS = 0.25  # the share of synthetic homes that keep just their own loads

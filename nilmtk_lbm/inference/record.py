@@ -27,6 +27,7 @@ class Explanation:
     solar: Array  # (T,) watts generated
     ownership: dict[Name, float]  # the probability that the home has each load, and panels
     use: Use
+    solar_range: tuple[float, float] | None = None  # of the kWh generated in all
 
 
 def explain_record(record: Record, household: Household, settings: Settings, backend: Backend) -> Explanation:
@@ -105,7 +106,9 @@ def _whole_bill(record: Record, appliances: Appliances) -> Explanation:
             )
     (use,) = uses
     ownership = dict(zip(household.names, use.ownership.tolist(), strict=True)) | bill.ownership
-    return Explanation([*household.names, *bill.names], bill.estimate, bill.solar, ownership, use)
+    return Explanation(
+        [*household.names, *bill.names], bill.estimate, bill.solar, ownership, use, bill.solar_range
+    )
 
 
 def _appliances_alone(record: Record, appliances: Appliances) -> Explanation:

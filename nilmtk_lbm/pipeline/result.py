@@ -43,6 +43,7 @@ class Result:
 
     def __init__(self, mains: Mains, found: Explanation, reported: Mapping[Name, Name]) -> None:
         self._grid, self._record, self._use = mains.grid, mains.record, found.use
+        self._solar_range = found.solar_range
         self._names = pd.Index(list(reported), tupleize_cols=False)
         # A load that the home lacks has no column.
         self._columns = [found.names.index(own) if own in found.names else -1 for own in reported.values()]
@@ -209,6 +210,11 @@ def range_over(result: Result, days: Mask) -> tuple[Array, Array]:
     low, high = total_range(result._kwh[days], result._low[days], result._high[days], result._correlation)
     doubtful = result.ownership.to_numpy()[: len(low)] < (1 + COVERAGE) / 2
     return np.where(doubtful, 0, low), high
+
+
+def solar_range(result: Result) -> tuple[float, float] | None:
+    """The 90% range of the kWh generated in all, if the model has learned panels."""
+    return result._solar_range
 
 
 def daily_readings(result: Result) -> dict[str, NDArray[Any]]:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from nilmtk_lbm.home.bill import SHARP_SECONDS
 from nilmtk_lbm.home.model import SOLAR
-from nilmtk_lbm.pipeline.result import Result, daily_readings
+from nilmtk_lbm.pipeline.result import Result, daily_readings, solar_range
+from nilmtk_lbm.report.amounts import Amount
 
 MOST_OF_A_DAY = 0.8
 
@@ -22,6 +23,7 @@ class Overview:
     bought: float  # kWh, by the meter
     exported: float  # kWh, by the meter
     generated: float  # kWh, estimated
+    generation: Amount | None  # the same with its range, if the model gives one
     panels: bool  # whether that is likely to be sunshine, and not a faulty reading or a battery
     followed: pd.Series  # whether runs were sought, by date, for each day that has readings
     resolution: pd.Series  # the seconds between readings, for the same days
@@ -30,6 +32,7 @@ class Overview:
     def of(cls, result: Result) -> "Overview":
         mains, to_kwh = result.mains, result.sample_period / 3.6e6
         days = day_table(result).query("coverage > 0")
+        generated, ends = result.solar.sum() * to_kwh, solar_range(result)
         return cls(
             first=mains.index[0],
             last=mains.index[-1],
@@ -38,7 +41,8 @@ class Overview:
             coverage=mains.notna().mean(),
             bought=mains.clip(lower=0).sum() * to_kwh,
             exported=abs(mains.clip(upper=0).sum()) * to_kwh,
-            generated=result.solar.sum() * to_kwh,
+            generated=generated,
+            generation=Amount(generated, *ends) if ends else None,
             panels=bool(result.solar.any() and result.ownership[SOLAR] >= 0.5),
             followed=days["followed"] & (days["resolution"] <= SHARP_SECONDS),
             resolution=days["resolution"],

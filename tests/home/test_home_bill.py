@@ -104,6 +104,8 @@ def test_a_car_and_panels_are_found_whatever_the_clock(shipped, record_of, house
     assert bill.ownership[CAR] > 0.8 and bill.ownership["solar"] > 0.95
     assert np.abs(column(bill, CAR) - car).sum() < 0.3 * car.sum()
     assert np.abs(bill.solar - solar).sum() < 0.15 * solar.sum()
+    low, high = bill.solar_range
+    assert 0.7 * solar.sum() < 1000 * low < solar.sum() < 1000 * high < 1.3 * solar.sum()
 
 
 def test_one_negative_reading_is_not_a_roof_of_panels(shipped, record_of, household):
