@@ -15,7 +15,8 @@ OWN_HOURS = slice(MARGIN, MARGIN + 24)
 QUARTERS = 4
 HOURLY_INPUTS, INPUTS = 56, 66  # the rest are of the quarters
 NEARBY_DAYS = 15
-HIGHEST_FLOOR = 1000.0  # watts; more than this, day and night, may well be heating
+HIGHEST_FLOOR = 1000.0  # watts; more than this, day and night, may well be heating,
+HEATING_SEASON_DAYS = 270  # unless it lasts longer than this
 FLOOR_SHARE = 0.02
 LEAST_SCALE = 0.2  # kilowatts
 _BINS, _NARROW, _WIDE = 140, np.ones(3) / 3, np.ones(13) / 13
@@ -41,7 +42,8 @@ def floor_of(watts: Array) -> float:
     """The power that `FLOOR_SHARE` of the sunless hours of `watts` (N, 24) fall below."""
     watts = sunless(watts)
     rank = int(watts.size * FLOOR_SHARE)
-    return float(np.clip(np.partition(watts.ravel(), rank)[rank], 0, HIGHEST_FLOOR))
+    most = HIGHEST_FLOOR if len(watts) < HEATING_SEASON_DAYS else np.inf
+    return float(np.clip(np.partition(watts.ravel(), rank)[rank], 0, most))
 
 
 def hours_read(chosen: Indices) -> Indices:

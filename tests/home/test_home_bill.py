@@ -85,6 +85,11 @@ def test_a_steady_load_goes_to_always_on(shipped, record_of, household, days):
     assert (column(after, "always on") - column(before, "always on")).mean() == pytest.approx(100, abs=1)
 
 
+def test_a_large_steady_load_that_lasts_all_year_is_always_on(shipped, record_of, household):
+    before, after = (itemise(shipped, record_of(household(365) + more), FRIDGE) for more in (0, 1800))
+    assert (column(after, "always on") - column(before, "always on")).mean() == pytest.approx(1800, abs=5)
+
+
 def test_always_on_leaves_out_the_fridge(shipped, record_of, household):
     bill = itemise(shipped, record_of(household(60)), FRIDGE)
     assert column(bill, "always on").mean() == pytest.approx(90, abs=12)
