@@ -39,6 +39,12 @@ def generation_range(
     return max(low.item(), -np.nansum(record.watts.clip(max=0)) * record.period / 3.6e6), high.item()
 
 
+def exports_sunshine(net: Array) -> bool:
+    """Whether hourly `net` (D, 24) exports on a week of days or more, and mostly in the middle of the day."""
+    export = np.fmax(-net - DAWN_WATTS, 0)
+    return bool(export.any(axis=1).sum() >= 7 and export[:, _DAYTIME].sum() > 0.75 * export.sum())
+
+
 def dimmed_days(net: Array) -> Mask:
     """Which days of hourly `net` (D, 24) import at night, but nothing for two hours or more by day."""
     nothing = np.abs(net) < _NOTHING_WATTS

@@ -113,6 +113,18 @@ def test_a_car_and_panels_are_found_whatever_the_clock(shipped, record_of, house
     assert 0.7 * solar.sum() < 1000 * low < solar.sum() < 1000 * high < 1.3 * solar.sum()
 
 
+def test_panels_fitted_in_the_last_weeks_are_found_but_evening_export_is_not_panels(
+    shipped, record_of, household
+):
+    late = np.arange(365 * 24) >= 335 * 24
+    solar = late * sunshine(365) / 3
+    bill = itemise(shipped, record_of(household(365) - solar), FRIDGE)
+    assert bill.ownership["solar"] == 1 and bill.solar[late].sum() == pytest.approx(solar.sum(), rel=0.25)
+    assert bill.solar[~late].sum() < 0.25 * solar.sum()
+    battery = late * np.tile(3000 * (CLOCK == 18), 365)
+    assert itemise(shipped, record_of(household(365) - battery), FRIDGE).ownership["solar"] < 0.5
+
+
 def test_one_negative_reading_is_not_a_roof_of_panels(shipped, record_of, household):
     watts = household(90)
     watts[1000] = -200
