@@ -162,12 +162,15 @@ class Appliances:
             else:
                 estimate.watts[at] = answer.watts
                 estimate.low[day], estimate.high[day] = answer.low, answer.high
-            shown = [not habit.blurred_at(record.resolution[day]) for habit in habits]
+            seconds = record.resolution[day]
+            blurred = np.array([habit.blurred_at(seconds) for habit in habits])
+            # Of blurred runs, only those are listed that span a few readings and are more likely than not.
+            shown = ~blurred | ((answer.on > 0.5) & [habit.run_seconds >= 2 * seconds for habit in habits])
             use.on[at], use.running[at], use.followed[day] = answer.on, answer.running & shown, True
             for i, running in enumerate(answer.running.T):
                 _, hours, cycles = statistics.of_readings(record.watts[at], running, record.period / 3600)
                 use.minutes[day, i], use.cycles[day, i] = round(60 * hours, 9), cycles
-                if not shown[i]:  # its likeliest steps are scattered, and each would count as a cycle
+                if blurred[i]:  # its likeliest steps are scattered, and each would count as a cycle
                     _, usual_hours, usual_cycles = self.household.appliances[i].population.marginal()[0]
                     use.cycles[day, i] = hours * usual_cycles / max(usual_hours, 1e-9)
             if answer.relaxed:

@@ -191,7 +191,7 @@ def test_a_lone_fridge_is_not_taken_for_a_slow_meter(pretrained):
 
 def test_a_model_of_half_hours_lists_no_kettle_runs_but_counts_their_minutes(fortnight):
     result = Model.fit([fortnight], sample_period=1800).explain(fortnight["mains"])
-    assert "kettle" not in set(result.runs["appliance"])
+    assert "kettle" not in set(result.runs["appliance"]) and (result.runs["probability"] > 0.5).all()
     assert result.summary().loc["kettle", "minutes"] > 0
     washes = (fortnight["dish washer"].gt(10).rolling(60).max().diff() > 0).sum()
     assert result.summary().loc["dish washer", "cycles"] == pytest.approx(washes, rel=0.5)
