@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from nilmtk_lbm import Model
+from nilmtk_lbm.evidence.coarse.reading import averaged
 from nilmtk_lbm.home import training
 from nilmtk_lbm.home.bill import itemise
 from nilmtk_lbm.home.model import CAR, COOKER, COOLING, HEATING, SOLAR, TUMBLE_DRYER, WATER_HEATER, HomeModel
@@ -148,7 +149,7 @@ def errors(model: HomeModel, home: MeteredHome, **options: object) -> Iterator[d
     said = {**dict(zip(bill.names, bill.estimate.watts.T, strict=True)), SOLAR: bill.solar}
 
     def hourly(watts: np.ndarray) -> np.ndarray:
-        return watts.reshape(len(record.dates), 24, -1).mean(axis=2)
+        return averaged(watts.reshape(len(record.dates), -1), 24)
 
     whole = ~np.isnan(hourly(net)).any(axis=1)
     for parts in ([HEATING, COOLING], [WATER_HEATER], [CAR], [TUMBLE_DRYER], [COOKER], [SOLAR]):

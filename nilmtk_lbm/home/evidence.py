@@ -70,10 +70,9 @@ def shares(curves: Float32) -> Float32:
 @one_blas_thread()
 def evidence_from(model: HomeModel, records: Sequence[Days]) -> Evidence:
     batch, logits, multiples = Batch.of(records, model.names), [], []
+    plan, inputs = model.plan, batch.inputs[..., : model.inputs]
     for weights in model.networks:
-        votes, curves = heads(
-            Pass(model.plan, weights, batch.inputs[..., : model.inputs], batch.means).output
-        )
+        votes, curves = heads(Pass(plan, weights, inputs, batch.means).output)
         logits.append(class_logits(batch, votes))
         multiples.append(shares(curves))
     watts = np.mean(multiples, axis=0) * (1000 * batch.scales[..., None, None])

@@ -28,7 +28,7 @@ class HomeModel:
     induced: Array  # (L, CLASSES) p*, the share of each class in the synthetic homes
     prior: Array  # (L, CLASSES) q, its share in the population
     verdict: Array  # (L, SUMMARIES, CLASSES) the weights of a logistic regression of the class
-    gain: Array  # (L,) the factor on power, since networks fall short in homes that they did not see
+    gain: Array  # (L,) the factor on power, which corrects the networks' bias in homes that they did not see
     stretch: Array  # (L,) the factor on the width of ranges
     correlation: Array  # (L,) between the errors of two days in one home
 

@@ -42,9 +42,8 @@ def large_estimate(
     """
     rest, hourly, independent = np.maximum(rest, 0), melded.watts[..., loads], seasons is None
     watts, (level, least, most) = beside_floor(hours, rest, hourly, hidden, independent)
-    if (
-        seasons is not None
-    ):  # the seasonal part is left unknown: as heating, it is more often wrong than right
+    # The seasonal part is left unknown: given to heating, it made that worse in homes left out.
+    if seasons is not None:
         level, least = floor.in_every_season(level, least, seasons)
     watts = np.column_stack([watts, np.fmin(level[hours.day], rest)])
     if (gaps := np.isnan(rest)).any():

@@ -133,9 +133,9 @@ class Synthesiser:
         shown[unbought & (shown > 0)] = 0
         return Example(self._metered(rest, loads), rest, loads, shown, as_it_is)
 
-    def read(self, example: Example, chosen: Indices, seconds: int | None = None) -> Days:
-        """The network's inputs for the `chosen` days, read every `seconds`, or at a random step."""
-        seconds = seconds or int(self._rng.choice(list(_SPACINGS), p=list(_SPACINGS.values())))
+    def read(self, example: Example, chosen: Indices) -> Days:
+        """The network's inputs for the `chosen` days, from a meter with a random step."""
+        seconds = int(self._rng.choice(list(_SPACINGS), p=list(_SPACINGS.values())))
         detail = np.zeros((example.net.size, QUARTERS + 1), np.float32)
         if seconds < 3600:
             at = np.unique(hours_read(chosen).clip(0, example.net.size - 1))
@@ -143,10 +143,8 @@ class Synthesiser:
             quarters = quarters_of(example.rest.ravel(), loads, self._names, at, self._rng)
             alike = seconds // 900
             quarters = quarters.reshape(len(at), -1, alike).mean(axis=2).repeat(alike, axis=1)
-            net = example.net.ravel()[at, None]
-            detail[at] = detail_of(
-                np.where(np.abs(net) > 0, quarters, 0), seconds
-            )  # none in gaps, or if clipped
+            shown = np.abs(example.net.ravel()[at, None]) > 0  # not in gaps, or where export was clipped
+            detail[at] = detail_of(np.where(shown, quarters, 0), seconds)
         return prepared(example.net, detail, chosen)
 
     def _pick(self, odds: Array) -> int:

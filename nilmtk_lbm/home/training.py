@@ -127,10 +127,8 @@ def _batches(
         while len(waiting) < _WAITING:
             example = synthesiser.draw()
             chosen = rng.permutation(len(example.net))[: _SAMPLES * RECORD_DAYS]
-            days, truth = (
-                synthesiser.read(example, chosen),
-                example.loads[:, chosen].transpose(1, 2, 0) / 1000,
-            )
+            days = synthesiser.read(example, chosen)
+            truth = example.loads[:, chosen].transpose(1, 2, 0) / 1000
             for part in np.array_split(np.arange(len(chosen)), -(-len(chosen) // RECORD_DAYS)):
                 sample = Days(days.inputs[part], days.load_scale[part], days.solar_scale[part], days.length)
                 waiting += [(sample, truth[part].astype(np.float32), example.classes)] * _REPEATS

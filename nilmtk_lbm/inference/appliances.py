@@ -150,7 +150,7 @@ class Appliances:
     def _from_fine_days(self, record: Record, trust: Array, explainer: DayExplainer, use: Use) -> None:
         """Fill in the days of `use` on which the chains have any `trust`."""
         settings, steps, estimate = self.settings, record.days, use.estimate
-        habits = [Habits.of(appliance.chain, record.period) for appliance in self.household.appliances]
+        habits = explainer.melder.habits
 
         def explain(day: int) -> None:
             at = steps[day]

@@ -13,6 +13,7 @@ from nilmtk_lbm.model.settings import Settings
 from nilmtk_lbm.solvers import Backend
 from nilmtk_lbm.support.arrays import Array, Mask, stretches
 from nilmtk_lbm.support.names import Name
+from nilmtk_lbm.support.ownership import LIKELY_PANELS
 from nilmtk_lbm.support.record import Estimate, Record
 
 _HAS_SOLAR = "If you have panels, say so with --has solar (in Python, has=['solar'])."
@@ -99,7 +100,7 @@ def _whole_bill(record: Record, appliances: Appliances) -> Explanation:
     if exporting := int((record.watts < 0).sum()):
         if SOLAR not in household.home.names:
             _warn_of_unlearned_solar(exporting)
-        elif bill.ownership[SOLAR] < 0.5 and SOLAR not in lacks:
+        elif bill.ownership[SOLAR] < LIKELY_PANELS and SOLAR not in lacks:
             warn(
                 f"mains is negative at {exporting:,} of its steps. They count as export, but do not look "
                 f"like that of solar panels, and may be a battery's or faulty readings. {_HAS_SOLAR}"

@@ -61,7 +61,16 @@ def _step(stamps: Indices, zone: Any, own: int) -> int:
             "than one an hour. Download your meter's interval data instead: suppliers call it half-hourly, "
             "hourly or 15-minute use, a load curve, Green Button or NEM12."
         )
-    apart = np.diff(np.unique(stamps)).astype(float) / timeline.SECOND
+    _warn_of_sparse_readings(stamps)
+    if finest <= limits.MAX_COARSENESS * own:
+        return own
+    return max(seconds for seconds in _STEPS_OF_AN_HOUR if seconds <= JITTER * finest)
+
+
+def _warn_of_sparse_readings(stamps: Indices) -> None:
+    """`stamps` are sorted."""
+    steps = np.diff(stamps)
+    apart = steps[steps > 0].astype(float) / timeline.SECOND
     sparse = (apart[1:] > JITTER * limits.MAX_SPACING) & (np.abs(np.diff(apart)) < 0.2 * apart[1:])
     for first, end in zip(*stretches(sparse), strict=True):
         sparse[first:end] = end - first >= _SPARSE_READINGS and apart[first : end + 1].sum() >= 86400
@@ -71,9 +80,6 @@ def _step(stamps: Indices, zone: Any, own: int) -> int:
             f"{_spoken(np.median(apart[1:][sparse]))}. That time is left out of the totals, as a gap. "
             "Download interval data for it too, if there is any."
         )
-    if finest <= limits.MAX_COARSENESS * own:
-        return own
-    return max(seconds for seconds in _STEPS_OF_AN_HOUR if seconds <= JITTER * finest)
 
 
 def _spoken(seconds: float) -> str:

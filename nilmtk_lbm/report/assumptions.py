@@ -8,6 +8,7 @@ from nilmtk_lbm.pipeline import selection
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.support.names import is_a, label
+from nilmtk_lbm.support.ownership import LIKELY_PANELS
 
 TELLING_EXPORT = 0.002  # of all that the meter read; less may be a faulty reading
 SURE = 0.9  # from this probability on, of having a load or of lacking it, only the opposite flag is offered
@@ -47,7 +48,7 @@ def assumptions(result: Result, model: Model) -> list[Assumption]:
             if not is_a(name, ALWAYS_ON):
                 found.append(Assumption(label(name), probability, 0 if kwh else most))
         elif (
-            probability >= 0.5
+            probability >= LIKELY_PANELS
             and -result.mains.clip(upper=0).sum() > TELLING_EXPORT * result.mains.abs().sum()
         ):
             found.append(Assumption(SOLAR, 1.0, settled=True))

@@ -9,6 +9,7 @@ from nilmtk_lbm.home.bill import SHARP_SECONDS
 from nilmtk_lbm.home.model import SOLAR
 from nilmtk_lbm.pipeline.result import Result, daily_readings, solar_range
 from nilmtk_lbm.report.amounts import Amount
+from nilmtk_lbm.support.ownership import LIKELY_PANELS
 
 MOST_OF_A_DAY = 0.8
 
@@ -43,7 +44,7 @@ class Overview:
             exported=abs(mains.clip(upper=0).sum()) * to_kwh,
             generated=generated,
             generation=Amount(generated, *ends) if ends else None,
-            panels=bool(result.solar.any() and result.ownership[SOLAR] >= 0.5),
+            panels=bool(result.solar.any() and result.ownership[SOLAR] >= LIKELY_PANELS),
             followed=days["followed"] & (days["resolution"] <= SHARP_SECONDS),
             resolution=days["resolution"],
         )

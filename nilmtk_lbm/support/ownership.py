@@ -5,6 +5,7 @@ import numpy as np
 from nilmtk_lbm.support.arrays import Array
 
 UNLIKELY = 0.1  # a load that is less probable than this gets no energy and no range
+LIKELY_PANELS = 0.5  # from this probability on, export is said to come from solar panels
 
 
 def leaning(owned: Array, power: float) -> Array:
