@@ -6,10 +6,11 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from nilmtk_lbm.home.inputs import FLOOR_SHARE, sunless
 from nilmtk_lbm.support.arrays import Array, Mask
+from nilmtk_lbm.support.record import SPAN_DAYS
 
 QUIET_HOURS = 3
 WEEK = 7
-QUIET_DAYS = 0.1  # the share of a record that is its quietest weeks
+QUIET_DAYS = 0.1  # the share of a year that is its quietest weeks
 DRIFT_WATTS = 100.0  # by which what is always on may rise above theirs
 SHUT_HOURS = 21  # longer than any night
 CORRELATION = 0.8  # assumed: no submeter can measure this load
@@ -49,8 +50,14 @@ def in_every_season(level: Array, least: Array, days: Mask) -> tuple[Array, Arra
     """The daily `level` (D,), at most a little over that of the quietest of these `days`; and its `least`.
 
     What a home goes without for weeks is not always on, however steady it is, as with a heat pump in winter.
+    A day takes the highest such level of any year that holds it, so that a lasting change counts.
     """
-    quiet = np.quantile(level[days], QUIET_DAYS) if days.any() else np.inf
+    if not days.any():
+        return level, least
+    length = min(days.sum(), SPAN_DAYS)
+    of_years = np.quantile(sliding_window_view(level[days], length), QUIET_DAYS, axis=1)
+    highest = sliding_window_view(np.pad(of_years, length - 1), length).max(axis=1)
+    quiet = highest[np.maximum(days.cumsum() - 1, 0)]
     return np.minimum(level, quiet + DRIFT_WATTS), np.minimum(least, quiet)
 
 

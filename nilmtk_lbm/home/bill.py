@@ -26,7 +26,7 @@ class Bill:
     names: tuple[str, ...]  # of the last columns of `estimate`, which follow the small appliances'
     estimate: Estimate  # its columns never sum to more than the net watts and `solar`
     ownership: dict[str, float]  # the probability that the home has each large load, and panels
-    imports_only: bool  # the record has no export, yet looks as if the home has panels or a battery
+    imports_only: bool  # weeks with no export look as if the home has panels or a battery
 
 
 def itemise(

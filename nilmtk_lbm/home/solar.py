@@ -5,11 +5,12 @@ import numpy as np
 from nilmtk_lbm.home.hours import Hours
 from nilmtk_lbm.home.melding import Melded
 from nilmtk_lbm.home.model import SOLAR, HomeModel
-from nilmtk_lbm.support.arrays import Array, Mask
+from nilmtk_lbm.support.arrays import Array, Mask, stretches
 from nilmtk_lbm.support.record import Record, total_range
 
 DAWN_WATTS = 15.0  # less than this is not generation
 _NOTHING_WATTS = 5.0
+_TELLING_DAYS = 14  # in a row without export
 _DAYTIME, _NIGHT = slice(9, 17), slice(0, 6)
 
 
@@ -55,11 +56,15 @@ def dimmed_days(net: Array) -> Mask:
 def looks_like_imports_alone(net: Array) -> bool:
     """Whether something hidden supplies the home: panels by day, or a battery from then into the night.
 
-    A home that nobody is in, or a register that counts coarsely, reads nothing at night as often as by day.
+    Export may be missing from just a part of hourly `net` (D, 24), as before a meter was changed.
     """
     days = net[~np.isnan(net).any(axis=1)]
-    if not len(days) or days.min() < -_NOTHING_WATTS:
-        return False
+    parts = zip(*stretches(days.min(axis=1) >= -_NOTHING_WATTS), strict=True)
+    return any(_supplied(days[a:b]) for a, b in parts if b - a >= min(_TELLING_DAYS, len(days)))
+
+
+def _supplied(days: Array) -> bool:
+    """An empty home, or a register that counts coarsely, reads nothing at night as often as by day."""
     nothing = days < _NOTHING_WATTS
     supplied = (nothing[:, _DAYTIME].sum(axis=1) >= 2) & (days.max(axis=1) > 100)
     by_day, by_night = nothing[:, _DAYTIME].mean(), nothing[:, _NIGHT].mean()

@@ -20,7 +20,7 @@ from nilmtk_lbm.support.arrays import Array, Mask
 from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.support.ownership import UNLIKELY
 from nilmtk_lbm.support.progress import reporting
-from nilmtk_lbm.support.record import Estimate, Record
+from nilmtk_lbm.support.record import Estimate, Record, spans_of
 from nilmtk_lbm.support.threads import Mapper
 
 FINE_STEPS = 1.3  # readings up to this many steps apart are as fine as those that the model learned from
@@ -179,23 +179,29 @@ class Appliances:
         Mapper(settings.n_jobs, settings.progress, "Disaggregating", "day")(
             explain, np.flatnonzero(trust).tolist()
         )
-        estimate.correlation[:] = np.maximum(estimate.correlation, explainer.correlation)
+        hours = record.hours_seen
+        share = hours[trust > 0].sum() / hours.sum() if (trust == 0).any() and hours.any() else 1
+        estimate.correlation[:] += share * np.maximum(explainer.correlation - estimate.correlation, 0)
 
     def _from_coarse_days(self, record: Record, days: Mask, use: Use) -> None:
-        """Fill in these days of `use`."""
-        household, estimate = self.household, use.estimate
-        answer = coarse.estimate(
-            household.coarse,
-            self._populations,
-            record.select(days),
-            has=self.settings.has or (),
-            independent=not self.settings.adapt,
-            standby={appliance.name: appliance.chain.watts[0] for appliance in household.appliances},
-        )
-        estimate.watts[record.each_step(days)] = answer.estimate.watts
-        estimate.low[days], estimate.high[days] = answer.estimate.low, answer.estimate.high
-        estimate.correlation[:], use.ownership[:] = answer.estimate.correlation, answer.ownership
-        use.minutes[days], use.cycles[days] = answer.minutes, answer.cycles
+        """Fill in these days of `use`, a year or so at a time. The home owns what it does in any of them."""
+        household, estimate, answers = self.household, use.estimate, []
+        for span in spans_of(days & (record.hours_seen > 0)):
+            part = span & days
+            answer = coarse.estimate(
+                household.coarse,
+                self._populations,
+                record.select(part),
+                has=self.settings.has or (),
+                independent=not self.settings.adapt,
+                standby={appliance.name: appliance.chain.watts[0] for appliance in household.appliances},
+            )
+            estimate.watts[record.each_step(part)] = answer.estimate.watts
+            estimate.low[part], estimate.high[part] = answer.estimate.low, answer.estimate.high
+            use.minutes[part], use.cycles[part] = answer.minutes, answer.cycles
+            answers.append(answer)
+        estimate.correlation[:] = np.mean([answer.estimate.correlation for answer in answers], axis=0)
+        use.ownership[:] = np.max([answer.ownership for answer in answers], axis=0)
 
     def _ownership(self, record: Record, fine: Mask, found: coarse.FineDays, use: Use) -> Array:
         """The higher of what fine days and coarse days say, since a home may get or lose a machine."""

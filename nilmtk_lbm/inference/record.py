@@ -92,10 +92,11 @@ def _whole_bill(record: Record, appliances: Appliances) -> Explanation:
         sharp_seconds=sharp,
     )
     if bill.imports_only and SOLAR not in lacks:
+        when = " for weeks on end" if (record.watts < 0).any() else ""
         warn(
-            "mains has no export, yet it falls to nothing for hours at a time, as it does with solar panels "
-            "or a battery. What they supplied is missing or only guessed. If your meter records export, "
-            f"download that too. {_HAS_SOLAR}"
+            f"mains has no export{when}, yet it falls to nothing for hours at a time, as it does with solar "
+            "panels or a battery. What they supplied is missing or only guessed. If your meter records "
+            f"export, download that too. {_HAS_SOLAR}"
         )
     if exporting := int((record.watts < 0).sum()):
         if SOLAR not in household.home.names:

@@ -70,10 +70,22 @@ class Meter:
             f"Unit: {self.unit} ({self.quantity}); mean {self.watts.mean():,.0f} W",
             f"Time zone: {self.timezone}",
             f"Span: {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({_duration(end - start)})",
-            f"Step: {_duration(self.step)} ({counted(int(self.watts.count()), 'reading')})",
+            f"Step: {_duration(self.step)}{self._other_steps()} ({counted(self.watts.count(), 'reading')})",
             f"Gaps: {gaps}",
             *(f"Note: {note}" for note in self.notes),
         ]
+
+    def _other_steps(self) -> str:
+        """Those that differ widely from the usual one, and hold for a tenth of the time or more."""
+        lengths = self.watts.index.to_series().diff().shift(-1)[self.watts.notna().to_numpy()]
+        counts = lengths.value_counts()
+        steps = pd.TimedeltaIndex(counts.index[counts.to_numpy() >= 24])
+        shares = counts[steps].to_numpy() * steps / (self.span[1] - self.span[0])
+        return "".join(
+            f", but {_duration(step)} for {share:.0%} of the time"
+            for step, share in zip(steps, shares, strict=True)
+            if share >= 0.1 and not 0.6 < step / self.step < 1.6
+        )
 
     def __repr__(self) -> str:
         doubts = [f"Warning: {warning}" for warning in self.warnings]

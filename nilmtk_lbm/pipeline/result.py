@@ -14,7 +14,8 @@ from nilmtk_lbm.inference.record import Explanation
 from nilmtk_lbm.pipeline.mains import Mains
 from nilmtk_lbm.support.arrays import Array, Mask, stretches, within
 from nilmtk_lbm.support.names import Name
-from nilmtk_lbm.support.record import COVERAGE, total_range
+from nilmtk_lbm.support.ownership import SURE
+from nilmtk_lbm.support.record import total_range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -208,7 +209,7 @@ def range_over(result: Result, days: Mask) -> tuple[Array, Array]:
     """
     days = days & (result._record.hours_seen > 0)
     low, high = total_range(result._kwh[days], result._low[days], result._high[days], result._correlation)
-    doubtful = result.ownership.to_numpy()[: len(low)] < (1 + COVERAGE) / 2
+    doubtful = result.ownership.to_numpy()[: len(low)] < SURE
     return np.where(doubtful, 0, low), high
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from nilmtk_lbm.support.arrays import Array, Indices, Mask
 
 COVERAGE = 0.9  # of every range
+SPAN_DAYS = 365  # homes change, so a longer record is judged in parts of about this length
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,13 @@ class Estimate:
     low: Array  # (D, L) the range of each day's kWh, over its observed steps
     high: Array  # (D, L)
     correlation: Array  # (L,) between the errors of two days in one home
+
+
+def spans_of(seen: Mask) -> list[Mask]:
+    """The days (D,) in runs, each of which has about `SPAN_DAYS` of those that were `seen`."""
+    count = max(round(seen.sum() / SPAN_DAYS), 1)
+    number = np.maximum(seen.cumsum() - 1, 0) * count // max(seen.sum(), 1)
+    return [number == span for span in range(count)]
 
 
 def total_range(kwh: Array, low: Array, high: Array, correlation: Array) -> tuple[Array, Array]:

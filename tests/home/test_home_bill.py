@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nilmtk_lbm.home.always_on import shut_down
+from nilmtk_lbm.home.always_on import DRIFT_WATTS, in_every_season, shut_down
 from nilmtk_lbm.home.bill import itemise
 from nilmtk_lbm.home.solar import looks_like_imports_alone
 from nilmtk_lbm.support.record import Estimate, Record
@@ -243,3 +243,25 @@ def test_a_heated_home_s_quiet_summer_is_not_taken_for_a_shutdown(household):
     watts[200:210] = 45
     shut, floor = shut_down(watts)
     assert floor < 130 and shut[200:210].all() and not shut[np.r_[:199, 211:365]].any()
+
+
+def test_a_lasting_rise_in_what_is_always_on_counts_but_a_winter_s_does_not():
+    day = np.arange(1000)
+    lasting, winters = 100.0 + 300 * (day >= 450), 100.0 + 300 * (day % 365 < 150)
+    assert in_every_season(lasting, lasting, day >= 0)[0].tolist() == lasting.tolist()
+    assert in_every_season(winters, winters, day % 9 > 0)[0].max() == 100 + DRIFT_WATTS
+
+
+def test_panels_that_are_hidden_for_part_of_a_record_or_beside_a_stray_negative_are_noticed(household):
+    net = (household(90) - sunshine(90)).reshape(-1, 24)
+    imports = np.maximum(net, 0)
+    assert looks_like_imports_alone(np.vstack([imports, net]))
+    imports[40, 3] = -10
+    assert looks_like_imports_alone(imports)
+
+
+def test_a_car_that_is_bought_late_in_a_year_is_found_from_the_next(shipped, record_of, household):
+    car = charging(1095) * (np.arange(1095 * 24) >= 680 * 24)
+    said = column(itemise(shipped, record_of(household(1095) + car), FRIDGE), CAR)
+    assert said[: 730 * 24].sum() == pytest.approx(car[: 730 * 24].sum(), rel=0.4)
+    assert not said[: 365 * 24].any()

@@ -291,3 +291,10 @@ def test_description(sample):
 )
 def test_stem(name, stem):
     assert meter_stem(name) == stem
+
+
+def test_the_description_names_a_second_step(sample):
+    home = sample.home(periods=600, tz="UTC")
+    text = sample.text(pd.concat([home.iloc[:300:5], home.iloc[300:]]), "time,Power (W)")
+    described = sample.read(text, timezone="UTC").describe()
+    assert "Step: 1 min, but 5 min for 50% of the time (360 readings)" in described

@@ -249,3 +249,26 @@ def test_training_leaves_out_the_days_that_are_too_coarse(fortnight, repeated):
         model = Model.fit([pd.concat([coarse, late])])
     kettle = model.explain(late["mains"]).power["kettle"]
     assert kettle.max() > 1500 and kettle.mean() == pytest.approx(late["kettle"].mean(), rel=0.4)
+
+
+def years(*homes):
+    """Hourly fortnights, each repeated for a year."""
+    watts = np.concatenate([np.resize(home.to_numpy()[: 14 * 24], 365 * 24) for home in homes])
+    return pd.Series(watts, pd.date_range("2021-01-01", periods=len(watts), freq="1h", tz="UTC"))
+
+
+def test_each_year_of_a_long_record_has_its_own_small_appliances(pretrained, fortnight):
+    busy = every(60, fortnight["mains"])
+    quiet = every(60, fortnight["fridge"]) + 60
+    alone, joined = pretrained.explain(years(busy)), pretrained.explain(years(quiet, busy))
+    np.testing.assert_allclose(
+        joined.power[SMALL].iloc[365 * 24 :].sum(), alone.power[SMALL].sum(), rtol=0.02
+    )
+    np.testing.assert_allclose(joined.ownership[SMALL], alone.ownership[SMALL], atol=0.02)
+
+
+def test_one_day_of_fine_readings_hardly_changes_the_ranges_of_a_year(pretrained, fortnight):
+    hourly, day = years(every(60, fortnight["mains"])), every(2, fortnight["mains"]).iloc[:720]
+    day.index = pd.date_range("2022-01-01", periods=720, freq="2min", tz="UTC")
+    before, after = (pretrained.explain(mains).summary() for mains in (hourly, pd.concat([hourly, day])))
+    np.testing.assert_allclose(after["kwh_high"][SMALL], before["kwh_high"][SMALL], rtol=0.03)

@@ -99,6 +99,13 @@ def test_a_step_that_changes_is_told_day_by_day(home, pretrained):
     assert "On 3 days the meter gives one reading every hour" in text
 
 
+def test_two_coarse_steps_are_both_named(home, pretrained):
+    mains = home["mains"]
+    parts = mains.loc[:"2024-10-27"].resample("h").mean(), mains.loc["2024-10-28":].resample("30min").mean()
+    text = sections(pretrained.explain(pd.concat(parts)), pretrained)["trust"]
+    assert "one reading every 30 minutes or hour." in text
+
+
 def test_the_bill_has_each_load_s_range_and_no_row_for_one_that_is_lacking(whole_bill, pretrained):
     text, totals = sections(whole_bill, pretrained)["totals"], whole_bill.summary()
     assert "cooling" not in text
@@ -142,7 +149,7 @@ def test_always_on_says_when_it_follows_the_seasons_and_needs_a_day(pretrained):
     index = pd.date_range("2024-05-01", "2024-06-30 23:00", freq="h")
     for june, said in ((300.0, False), (90.0, True)):
         result = pretrained.explain(pd.Series(np.where(index.month == 5, 300, june), index))
-        assert ("watts in June to" in sections(result, pretrained)["always-on"]) == said
+        assert ("watts in June 2024 to" in sections(result, pretrained)["always-on"]) == said
     assert "always-on" not in sections(pretrained.explain(pd.Series(300.0, index[:5])), pretrained)
 
 
