@@ -1,4 +1,4 @@
-"""What people call the loads that their home has or lacks."""
+"""What people, and NILM Metadata, call a home's loads."""
 
 from collections.abc import Sequence
 
@@ -6,16 +6,23 @@ from nilmtk_lbm.home.model import CAR, COOKER, COOLING, HEATING, SOLAR, TUMBLE_D
 from nilmtk_lbm.support.names import Name, best_match, type_and_instance
 
 _SAME = {
-    CAR: ("EV", "car", "car charger", "EV charger"),
+    CAR: ("EV", "car", "vehicle", "car charger", "EV charger"),
     COOLING: ("air conditioner", "air conditioning", "AC"),
     SOLAR: ("solar panels", "panels", "PV"),
     TUMBLE_DRYER: ("dryer", "clothes dryer"),
-    WATER_HEATER: ("hot water",),
+    WATER_HEATER: ("hot water", "water heating appliance"),
 }
 # To have one of these is to have the load, but a home that lacks one may have another.
 _KINDS = {
     COOKER: ("oven", "hob", "stove"),
-    HEATING: ("heat pump", "space heater", "storage heater"),
+    HEATING: (
+        "heat pump",
+        "electric furnace",
+        "electric boiler",
+        "storage heater",
+        "space heater",
+        "air heater",
+    ),
     WATER_HEATER: ("immersion heater",),
     "fridge": ("freezer", "fridge freezer"),
     "fridge freezer": ("freezer",),
@@ -28,7 +35,8 @@ def load_meant(name: Name, loads: Sequence[Name]) -> Name | None:
     meant = (
         load for table in (_SAME, _KINDS) for load, words in table.items() if _among(name, [load, *words])
     )
-    return next(filter(None, (best_match(load, loads) for load in meant)), None)
+    instance = type_and_instance(name)[1]
+    return next(filter(None, (best_match((load, instance), loads) for load in meant)), None)
 
 
 def is_only_part(name: Name, load: Name) -> bool:
@@ -36,7 +44,9 @@ def is_only_part(name: Name, load: Name) -> bool:
 
 
 def _among(name: Name, words: Sequence[str]) -> bool:
-    def plain(text: Name) -> str:
-        return type_and_instance(text)[0].removeprefix("electric").removesuffix("s")
+    """A name may add "electric" to a word, but not drop it: a plain boiler burns gas."""
 
-    return plain(name) in map(plain, words)
+    def plain(text: Name) -> str:
+        return type_and_instance(text)[0].removesuffix("s")
+
+    return any(plain(name) in (plain(word), f"electric{plain(word)}") for word in words)

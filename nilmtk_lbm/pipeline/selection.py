@@ -16,10 +16,17 @@ def reported(household: Household, settings: Settings) -> dict[Name, Name]:
     loads = _for_method(household, settings).loads
     wanted = settings.appliances or loads
     pairs = names.pair_up(wanted, loads)
-    for name in wanted:
-        if name not in pairs:
+    for name in [name for name in wanted if name not in pairs]:
+        own = everyday.load_meant(name, loads)
+        if own is None:
             raise ParameterError(f"The model has no {name!r} to report. {suggest(name, loads)}")
-    return pairs
+        if rivals := [other for other in pairs if pairs[other] == own]:
+            raise ParameterError(
+                f"{rivals[0]!r} and {name!r} both mean the model's {own!r}, which it cannot split. "
+                "Ask for only one of them."
+            )
+        pairs[name] = own
+    return {name: pairs[name] for name in wanted}
 
 
 def at_work(household: Household, settings: Settings) -> Household:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMError, Model, simulate_home
+from nilmtk_lbm.errors import ParameterError
 from nilmtk_lbm.home import training
 from nilmtk_lbm.support.record import total_range
 
@@ -175,3 +176,32 @@ def test_a_load_that_a_home_goes_without_for_months_is_not_always_on(pretrained)
         pretrained.explain(watts).power["always on"].mean() for watts in (mains, mains + winter)
     )
     assert seasonal - plain < 60
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"heat pump": "heating", "electric water heater": "water heater", "electric oven": "cooker"},
+        {"electric space heater": "heating", "immersion heater": "water heater", "kettle": "kettle"},
+        {"air conditioner": "cooling", "electric water heating appliance": "water heater"},
+        {"EV": "electric vehicle", "electric furnace": "heating"},
+    ],
+)
+def test_a_large_load_is_reported_under_the_name_asked_for(pretrained, month, asked):
+    mains, own = with_a_car(month)["mains"].iloc[:144], list(asked.values())
+    expected = pretrained.explain(mains, appliances=own, has=own).power.set_axis(list(asked), axis=1)
+    assert expected.any().all()
+    pd.testing.assert_frame_equal(pretrained.explain(mains, appliances=list(asked), has=own).power, expected)
+
+
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [
+        (["heat pump", "electric space heater"], "'heat pump' and 'electric space heater' both mean"),
+        (["AC", "cooling"], "'cooling' and 'AC' both mean the model's 'cooling'"),
+        (["boiler"], "no 'boiler' to report"),
+    ],
+)
+def test_a_load_is_reported_once_and_a_gas_boiler_is_not_heating(pretrained, asked, message):
+    with pytest.raises(ParameterError, match=message):
+        pretrained.replace(appliances=asked)

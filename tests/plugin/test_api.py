@@ -159,3 +159,15 @@ def test_compare_refuses_bad_input_with_the_cause(compare, write_dataset, metere
     ]:
         with pytest.raises(LBMError, match=cause):
             compare(**good | change)
+
+
+def test_the_api_gets_the_shipped_model_s_heating_as_a_heat_pump(run_api, write_dataset, home, pretrained):
+    pump = pd.Series(2500.0 * (home.index.hour % 3 == 0), home.index)
+    mains = (home["mains"] + pump).astype("float32")
+    path = write_dataset({1: {1: ("mains", mains), 2: ("heat pump", pump)}})
+    api = run_api(path, nilmtk_lbm.GuidedLBM({"pretrained": True, "has": "heating"}), ["heat pump"])
+    found = api.pred_overall["LBM"]["heat pump"]
+    told = {"appliances": "heating", "has": "heating", "decode": "runs", "adapt": False}
+    assert found.any()
+    expected = pretrained.explain(mains[found.index], **told).power["heating"].resample("600s").mean()
+    np.testing.assert_allclose(found, expected, atol=0.1)
