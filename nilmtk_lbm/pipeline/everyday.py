@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from nilmtk_lbm.home.model import CAR, COOKER, COOLING, HEATING, SOLAR, TUMBLE_DRYER, WATER_HEATER
-from nilmtk_lbm.support.names import Name, best_match, type_and_instance
+from nilmtk_lbm.home.survey import SURVEY
+from nilmtk_lbm.support.names import Name, best_match, label, type_and_instance
 
 _SAME = {
     CAR: ("EV", "car", "vehicle", "car charger", "EV charger"),
@@ -37,6 +38,22 @@ def load_meant(name: Name, loads: Sequence[Name]) -> Name | None:
     )
     instance = type_and_instance(name)[1]
     return next(filter(None, (best_match((load, instance), loads) for load in meant)), None)
+
+
+def usual_name(name: Name) -> str:
+    """The name by which surveys know the same load, if they do. All of a home's panels are one "solar"."""
+    instance = type_and_instance(name)[1]
+    for load in SURVEY:
+        if _among(name, [load, *_SAME.get(load, ())]):
+            return load if instance == 1 or load == SOLAR else label((load, instance))
+    return label(name)
+
+
+def covered(name: Name, types: Sequence[Name]) -> list[Name]:
+    """Those of `types` that are this load or a kind of it, with the nearest first."""
+    load = usual_name(name)
+    words = [load, *_SAME.get(load, ()), *_KINDS.get(load, ())] if load in SURVEY else []
+    return [kind for word in words for kind in types if _among(kind, [word])]
 
 
 def is_only_part(name: Name, load: Name) -> bool:

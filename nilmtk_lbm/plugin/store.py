@@ -13,12 +13,20 @@ from nilmtk import DataStore, ElecMeter, HDFDataStore, MeterGroup
 
 from nilmtk_lbm import datasets, limits
 from nilmtk_lbm.errors import DataError, OutputError, warn
+from nilmtk_lbm.home.model import COOLING, HEATING, WATER_HEATER
+from nilmtk_lbm.pipeline import everyday
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.support import names
 from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.support.pickles import plain_pickles
 
 Metadata = dict[str, Any]
+
+_TYPES = {
+    HEATING: "heating appliance",
+    COOLING: "air conditioner",
+    WATER_HEATER: "electric water heating appliance",
+}
 
 
 def site_meters(mains: Any) -> MeterGroup:
@@ -138,14 +146,15 @@ def _appliances(site: MeterGroup, estimated: list[Name], mains: int) -> list[Met
         for appliance in building.get("appliances", [])
         if set(appliance["meters"]) <= usable - {mains}
     ]
-    chosen = datasets.choose_plugs(estimated, plugs)
-    if chosen and (lacking := [name for name in estimated if name not in chosen]):
+    chosen = _paired(estimated, plugs)
+    if plugs and (lacking := [name for name in estimated if name not in chosen]):
         warn(
             f"Building {site.building()} has no meter for {', '.join(map(repr, lacking))}, so nilmtk.metrics "
-            "will find no truth to pair with that estimate. To score the others, put them in a MeterGroup."
+            "will find no truth to pair with that estimate."
+            + (" To score the others, put them in a MeterGroup." if chosen else "")
         )
     spare, described = count(max([mains, *meters]) + 1), []
-    for name, (kind, instance) in zip(estimated, _identities(estimated), strict=True):
+    for name, (kind, instance) in zip(estimated, _identities(estimated, chosen), strict=True):
         plug = chosen.get(name)
         about = {"type": kind, "instance": instance, "original_name": names.label(name)}
         if plug and "on_power_threshold" in plug.metadata:
@@ -154,10 +163,26 @@ def _appliances(site: MeterGroup, estimated: list[Name], mains: int) -> list[Met
     return described
 
 
-def _identities(estimated: list[Name]) -> list[tuple[str, int]]:
+def _paired(estimated: list[Name], plugs: list[datasets.Plug]) -> dict[Name, datasets.Plug]:
+    """A large load with no meter of its own name takes that of one kind of it, as NILMTK pairs no sums."""
+    chosen = datasets.choose_plugs(estimated, plugs)
+    for name in [name for name in estimated if name not in chosen]:
+        taken = {number for plug in chosen.values() for number in plug.meters}
+        free: dict[Name, datasets.Plug] = {plug.name: plug for plug in plugs if taken.isdisjoint(plug.meters)}
+        if kinds := [free[kind] for kind in everyday.covered(name, sorted(free, key=names.label))]:
+            chosen[name] = kinds[0]
+            if others := [str(plug) for plug in kinds if plug.meters != kinds[0].meters]:
+                warn(f"{name!r} is paired with {kinds[0]} alone, but also covers {', '.join(others)}.")
+    return chosen
+
+
+def _identities(estimated: list[Name], chosen: dict[Name, datasets.Plug]) -> list[tuple[str, int]]:
     """A distinct type and instance for each. A type that NILM Metadata lacks would break every look-up."""
     types, found = list(get_appliance_types()), []
     for name in estimated:
-        kind, first = str(names.best_match(name, types) or "unknown"), names.type_and_instance(name)[1]
+        usual = everyday.usual_name(name)
+        offers = [name, *([chosen[name].name] if name in chosen else []), _TYPES.get(usual, usual), "unknown"]
+        kind = str(next(filter(None, (names.best_match(offer, types) for offer in offers))))
+        first = names.type_and_instance(name)[1]
         found.append(next((kind, instance) for instance in count(first) if (kind, instance) not in found))
     return found

@@ -1,9 +1,12 @@
 """Estimates written as a NILMTK data set."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import nilmtk_lbm
 from nilmtk_lbm import LBMError, LBMWarning
 
 
@@ -140,3 +143,39 @@ def test_bad_arguments_are_refused_and_leave_no_file(nilmtk, trained, dataset, h
     with pytest.raises(LBMError, match="no readings from 2020-01-01"):
         trained.disaggregate(mains, path)
     assert not path.exists()
+
+
+@pytest.mark.parametrize(
+    ("types", "expected", "said"),
+    [
+        (
+            ["electric space heater", "immersion heater", "heat pump", "air conditioner", "electric oven"],
+            {4: "heat pump", 3: "immersion heater", 5: "air conditioner", 6: "cooker", 7: "electric vehicle"},
+            r"with meter 4 \(heat pump\) alone, but also covers meter 2",
+        ),
+        (
+            ["boiler"],
+            {
+                3: "heating appliance",
+                4: "electric water heating appliance",
+                5: "air conditioner",
+                6: "cooker",
+                7: "electric vehicle",
+            },
+            "no meter for 'heating', 'water heater', 'cooling'",
+        ),
+    ],
+)
+def test_large_loads_take_the_building_s_meters_and_real_types(
+    dataset, day, open_dataset, tmp_path, types, expected, said
+):
+    loads = ["heating", "water heater", "cooling", "cooker", "EV"]
+    truth = dataset({number: (kind, day) for number, kind in enumerate(["mains", *types], 1)})
+    method = nilmtk_lbm.GuidedLBM(pretrained=True, appliances=loads, has=loads)
+    with pytest.warns(LBMWarning) as caught:
+        result = method.disaggregate(truth.buildings[1].elec.mains(), tmp_path / "out.h5")
+    assert any(re.search(said, str(warning.message)) for warning in caught)
+    elec = open_dataset(tmp_path / "out.h5").buildings[1].elec
+    for name, (number, kind) in zip(loads, expected.items(), strict=True):
+        assert (elec[number].name, elec[number].appliances[0].identifier.type) == (name, kind)
+        assert watts(elec[number]).to_numpy() == pytest.approx(result.power[name].to_numpy())
