@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from nilmtk_lbm.home.model import CAR, COOKER, COOLING, HEATING, SOLAR, TUMBLE_DRYER, WATER_HEATER
 from nilmtk_lbm.home.survey import SURVEY
+from nilmtk_lbm.support import names
 from nilmtk_lbm.support.names import Name, best_match, label, type_and_instance
 
 _SAME = {
@@ -47,6 +48,20 @@ def usual_name(name: Name) -> str:
         if _among(name, [load, *_SAME.get(load, ())]):
             return load if instance == 1 or load == SOLAR else label((load, instance))
     return label(name)
+
+
+def is_solar(name: Name) -> bool:
+    return usual_name(name) == SOLAR
+
+
+def pair_up(wanted: Sequence[Name], columns: Sequence[Name]) -> dict[Name, Name]:
+    """As `names.pair_up`, and then by a large load's other names."""
+    pairs = names.pair_up(wanted, columns)
+    free = {usual_name(column): column for column in columns if column not in pairs.values()}
+    for name in wanted:
+        if name not in pairs and usual_name(name) in free:
+            pairs[name] = free.pop(usual_name(name))
+    return pairs
 
 
 def covered(name: Name, types: Sequence[Name]) -> list[Name]:

@@ -10,15 +10,15 @@ from nilmtk_lbm import timeline
 from nilmtk_lbm.errors import DataError, ParameterError, suggest, warn
 from nilmtk_lbm.home import training as home_training
 from nilmtk_lbm.home.model import ALWAYS_ON, SOLAR, HomeModel
-from nilmtk_lbm.home.survey import SURVEY
+from nilmtk_lbm.home.solar import DAWN_WATTS
 from nilmtk_lbm.home.synthetic import MeteredHome
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings, TrainingSettings
-from nilmtk_lbm.pipeline import sizes
+from nilmtk_lbm.pipeline import everyday, sizes
 from nilmtk_lbm.pipeline.homes import appliances_in, columns_of, is_mains, to_homes
 from nilmtk_lbm.pipeline.mains import Mains
 from nilmtk_lbm.pipeline.prior import PopulationPrior
-from nilmtk_lbm.support import names
+from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.names import Name
 from nilmtk_lbm.support.threads import Mapper
 from nilmtk_lbm.training.fitting import fit_household
@@ -33,9 +33,8 @@ def trained(
     """Chains for the appliances, and a model of any columns that are named as large loads."""
     large, wanted = training.large_loads or (), settings.appliances
     if large:
-        columns = wanted or appliances_in(frames)
-        taken = names.pair_up(large, columns).values()
-        wanted = tuple(name for name in columns if name not in taken)
+        _check_large(large)
+        wanted = _chained(wanted or appliances_in(frames), large)
         if ALWAYS_ON in [*wanted, *large]:
             raise ParameterError(
                 f"{ALWAYS_ON!r} is worked out from the mains. Leave that column out, or rename it."
@@ -62,7 +61,7 @@ def _ac_type(frames: Sequence[pd.DataFrame]) -> str | None:
 def _large_loads(frames: Sequence[pd.DataFrame], wanted: Sequence[Name], seed: int) -> HomeModel:
     homes = [home for frame in frames if (home := _metered_home(frame, wanted))]
     for name in wanted:
-        if not any(_spelt(name) in home.loads for home in homes):
+        if not any(everyday.usual_name(name) in home.loads for home in homes):
             raise DataError(
                 f"No training home has readings of both 'mains' and the large load {name!r}. "
                 f"{suggest(name, appliances_in(frames))}"
@@ -70,26 +69,70 @@ def _large_loads(frames: Sequence[pd.DataFrame], wanted: Sequence[Name], seed: i
     return home_training.train(homes, seed)
 
 
-def _spelt(name: Name) -> str:
-    """A load that surveys know gets the name that they know it by, so "Solar" is still generation."""
-    same = (known for known in SURVEY if names.type_and_instance(known) == names.type_and_instance(name))
-    return next(same, names.label(name))
+def _check_large(large: Sequence[Name]) -> None:
+    first: dict[str, Name] = {}
+    for name in large:
+        if (other := first.setdefault(usual := everyday.usual_name(name), name)) != name:
+            raise ParameterError(
+                f"large_loads names {other!r} and {name!r}, which both mean {usual!r}. Add their columns "
+                "into one."
+            )
+
+
+def _chained(columns: Sequence[Name], large: Sequence[Name]) -> tuple[Name, ...]:
+    """The columns that are neither large loads nor generation."""
+    taken = everyday.pair_up(large, columns).values()
+    return tuple(name for name in columns if name not in taken and not everyday.is_solar(name))
 
 
 def _metered_home(frame: pd.DataFrame, wanted: Sequence[Name]) -> MeteredHome | None:
-    """The home's hours, if it has mains. Mains that is ever negative is net of its "solar" column."""
+    """The home's hours, if it has mains. Net mains gets its generation back, even if that is not learned."""
     label = next(filter(is_mains, frame.columns), None)
     if label is None:
         return None
     mains = Mains.of(frame[label], Household(3600, ()))
     if not np.isfinite(mains.record.watts).any():
         return None
-    stamps, labels, loads = timeline.stamps_of(frame.index), list(frame.columns), {}
-    for name, column in names.pair_up(wanted, columns_of(frame)).items():
-        watts = timeline.watts_of(frame.iloc[:, labels.index(column)], f"The training column {column!r}")
-        if np.isfinite(watts).any():
-            loads[_spelt(name)] = np.concatenate(mains.grid.days(stamps, watts))
+    stamps, labels, columns = timeline.stamps_of(frame.index), list(frame.columns), columns_of(frame)
+
+    def hourly(column: Name) -> Array:
+        solar, what = everyday.is_solar(column), f"The training column {column!r}"
+        watts = timeline.watts_of(frame.iloc[:, labels.index(column)], what, net=solar)
+        return np.concatenate(mains.grid.days(stamps, _generated(watts) if solar else watts))
+
+    pairs = everyday.pair_up(wanted, columns).items()
+    loads = {everyday.usual_name(name): hourly(column) for name, column in pairs}
+    arrays = [watts for watts in map(hourly, filter(everyday.is_solar, columns)) if np.isfinite(watts).any()]
     consumed = mains.record.watts
-    if SOLAR in loads and (consumed < 0).any():
-        consumed = consumed + loads[SOLAR]
-    return MeteredHome(replace(mains.record, watts=np.where(consumed >= 0, consumed, np.nan)), loads)
+    if arrays:
+        generated = np.sum(arrays, axis=0)
+        consumed = consumed + generated if _is_net(consumed, generated) else consumed
+        loads |= {SOLAR: generated} if SOLAR in loads else {}
+    return MeteredHome(
+        replace(mains.record, watts=np.where(consumed >= 0, consumed, np.nan)),
+        {name: watts for name, watts in loads.items() if np.isfinite(watts).any()},
+    )
+
+
+def _generated(watts: Array) -> Array:
+    """Loggers give generation either sign. What has the other is the inverter's standby, or a glitch."""
+    seen = watts[np.isfinite(watts)]
+    negative = len(seen) and np.percentile(seen, [5, 95]).sum() < 0
+    return np.maximum(-watts if negative else watts, 0)
+
+
+def _is_net(mains: Array, generated: Array) -> bool:
+    """Whether hourly mains often exports in the sun, or falls as generation rises.
+
+    Both signs count days or hours, not watts, so a wild reading weighs no more than any other.
+    """
+    sunny = (generated > DAWN_WATTS) & np.isfinite(mains)
+    days, exporting = (len(set(np.flatnonzero(x) // 24)) for x in (sunny, sunny & (mains < -DAWN_WATTS)))
+    if exporting >= max(min(days, 3), days / 20, 1):
+        return True
+    # Set against the same hour a day before, clouds change the generation but not the household's habits.
+    rise, change = (watts[24:] - watts[:-24] for watts in (generated, mains))
+    hours = np.flatnonzero((np.abs(rise) > DAWN_WATTS) & np.isfinite(change))
+    telling = hours[np.argsort(np.abs(rise[hours]))[len(hours) * 3 // 4 :]]
+    votes = np.where(change[telling] / rise[telling] < -0.5, 1, -1)
+    return bool(votes.sum() > 3 * np.sqrt(len(votes)))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from nilmtk_lbm import limits, timeline
 from nilmtk_lbm.errors import DataError
+from nilmtk_lbm.pipeline.everyday import is_solar
 from nilmtk_lbm.pipeline.homes import MAINS, is_mains
 from nilmtk_lbm.support.checks import name_list
 from nilmtk_lbm.support.names import Name
@@ -162,7 +163,8 @@ def chunk_of(frames: Mapping[Name, Any]) -> Chunk:
         what = f"The training data for {name!r}"
         readings, kind = timeline.power_column(frame, what)
         timeline.stamps_of(readings.index, what)
-        index, watts = readings.index.as_unit("ns"), timeline.watts_of(readings, what, net=name == MAINS)
+        signed = name == MAINS or is_solar(name)
+        index, watts = readings.index.as_unit("ns"), timeline.watts_of(readings, what, net=signed)
         zone = next(iter(meters.values())).index.tz if meters else index.tz
         if (zone is None) != (index.tz is None):
             raise DataError(

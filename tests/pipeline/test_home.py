@@ -19,6 +19,26 @@ def month():
     return simulate_home(28, seed=5, sample_period=1800)["mains"]
 
 
+@pytest.fixture
+def given(monkeypatch):
+    """The homes that large loads would be learned from."""
+    homes = []
+    monkeypatch.setattr(training, "train", lambda found, seed, **_: homes.extend(found))
+    return homes
+
+
+@pytest.fixture(scope="module")
+def sun(month):
+    clouds = np.random.default_rng(0).uniform(0.1, 1, 28).repeat(48)
+    return pd.Series(
+        3000 * clouds * np.sin((month.index.hour - 6) * np.pi / 12).to_numpy().clip(0), month.index
+    )
+
+
+def hourly(watts):
+    return watts.resample("1h").mean().to_numpy()
+
+
 def with_a_car(mains, seed=0):
     """A 7 kW charger that runs for two to four hours on every third night."""
     car, random = 0 * mains, np.random.default_rng(seed)
@@ -141,9 +161,7 @@ def test_a_long_gap_says_nothing_of_what_a_home_owns(pretrained):
     assert parts == pytest.approx(whole, abs=0.05)
 
 
-def test_large_loads_take_only_their_own_columns_however_they_are_spelt(month, monkeypatch):
-    given = []
-    monkeypatch.setattr("nilmtk_lbm.home.training.train", lambda homes, seed: given.extend(homes))
+def test_large_loads_take_only_their_own_columns_however_they_are_spelt(month, given):
     solar = pd.Series(2000.0 * (month.index.hour == 12), month.index)
     frame = pd.DataFrame(
         {"mains": month - solar, "Solar": solar, "heater 1": month / 4, "heater 2": month / 2}
@@ -205,3 +223,39 @@ def test_a_large_load_is_reported_under_the_name_asked_for(pretrained, month, as
 def test_a_load_is_reported_once_and_a_gas_boiler_is_not_heating(pretrained, asked, message):
     with pytest.raises(ParameterError, match=message):
         pretrained.replace(appliances=asked)
+
+
+@pytest.mark.parametrize("glitch", [-1, -5000])
+def test_a_negative_reading_does_not_make_mains_net(month, sun, given, glitch):
+    mains = month.copy()
+    mains.iloc[[24, 25, 72]] = glitch
+    Model.fit([pd.DataFrame({"mains": mains, "solar": sun})], large_loads=["solar"])
+    np.testing.assert_allclose(given[0].record.watts[48:], hourly(month)[48:])
+
+
+def test_mains_that_never_exports_is_net_if_it_falls_with_the_sun(month, sun, given):
+    Model.fit([pd.DataFrame({"mains": month + 3000 - sun, "solar": sun})], large_loads=["solar"])
+    np.testing.assert_allclose(given[0].record.watts, hourly(month) + 3000)
+
+
+@pytest.mark.parametrize(("column", "asked"), [("PV", "PV"), ("solar panels", "solar"), ("solar", "PV")])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_generation_has_any_of_its_names_and_either_sign(month, sun, given, column, asked, sign):
+    logged = sign * sun.where(sun > 0, -10)
+    Model.fit([pd.DataFrame({"mains": month - sun, column: logged})], large_loads=[asked])
+    assert list(given[0].loads) == ["solar"]
+    np.testing.assert_allclose(given[0].loads["solar"], hourly(sun))
+    np.testing.assert_allclose(given[0].record.watts, hourly(month))
+
+
+def test_solar_that_is_not_learned_still_corrects_net_mains(month, sun, given):
+    mains, car = (watts for _, watts in with_a_car(month).items())
+    frame = pd.DataFrame({"mains": mains - sun, "EV": car, "PV 1": sun / 4, "PV 2": sun * 3 / 4})
+    assert not Model.fit([frame], large_loads=["EV"]).appliances
+    assert list(given[0].loads) == ["electric vehicle"]
+    np.testing.assert_allclose(given[0].record.watts, hourly(mains))
+
+
+def test_one_large_load_cannot_be_learned_twice(month):
+    with pytest.raises(ParameterError, match="'EV' and 'car', which both mean 'electric vehicle'"):
+        Model.fit([with_a_car(month)], large_loads=["EV", "car"])
