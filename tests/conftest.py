@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from nilmtk_lbm import Model, simulate_home
+from nilmtk_lbm.home import training
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -90,3 +91,17 @@ def unseen():
 @pytest.fixture
 def morning(unseen):
     return unseen["mains"].iloc[180:420].copy()
+
+
+@pytest.fixture
+def brief_training(monkeypatch):
+    """Large loads are learned in three steps. Gives the homes that they are learned from."""
+    given, train = [], training.train
+
+    def brief(homes, seed, **options):
+        given.extend(homes)
+        return train(homes, seed, steps=3, **options)
+
+    monkeypatch.setattr(training, "train", brief)
+    monkeypatch.setattr(training, "_WAITING", 50)
+    return given

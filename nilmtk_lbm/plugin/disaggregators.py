@@ -11,6 +11,7 @@ from nilmtk.disaggregate import Disaggregator
 from nilmtk_lbm import datasets, timeline
 from nilmtk_lbm.errors import DataError, LBMError, ParameterError, warn
 from nilmtk_lbm.model.settings import TrainingSettings
+from nilmtk_lbm.pipeline.everyday import is_solar
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result, on_own_index
 from nilmtk_lbm.plugin.chunks import TrainingSet, chunk_of, chunks_in, names_in
@@ -242,7 +243,11 @@ class _Melder(Disaggregator):
             unmeasured = set(data.names) - set(data.measured())
             training["num_of_states"] = {name: n for name, n in states.items() if name not in unmeasured}
         model = Model.fit(data.frames(), **training, **self._options.solving)
-        return self._options.applied_to(model).replace(appliances=self._options.appliances)
+        asked = self._options.appliances
+        if not asked and self._options.large_loads:
+            # The API fails on a column that it did not ask for, such as "always on".
+            asked = tuple(name for name in data.names if not is_solar(name)) or None
+        return self._options.applied_to(model).replace(appliances=asked)
 
     def _warn_of_idle_parameters(self, model: Model) -> None:
         idle: list[str] = [key for key in ("prior", "num_of_states") if key in self._options.training]

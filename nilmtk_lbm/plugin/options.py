@@ -28,6 +28,7 @@ class Options:
     solving: dict[str, Any]
     training: dict[str, Any]
     appliances: tuple[Name, ...] | None
+    large_loads: tuple[Name, ...]
     pretrained: bool
     load_path: str | None
     save_path: str | None
@@ -57,11 +58,12 @@ def read_options(params: Any, keywords: Mapping[str, Any], methods: tuple[str, .
             f"This class runs method {' or '.join(map(repr, methods))}, not {given['method']!r}. The classes "
             "are AFHMM, AFHMM_PR, AFHMM_LBM and GuidedLBM."
         )
-    settings, _, _ = split_parameters({key: value for key, value in given.items() if key not in _OWN})
+    settings, checked, _ = split_parameters({key: value for key, value in given.items() if key not in _OWN})
     options = Options(
         solving={key: given[key] for key in solving if key in given and key != "appliances"},
         training={key: given[key] for key in training if given.get(key) is not None},
         appliances=settings.appliances,
+        large_loads=checked.large_loads or (),
         pretrained=flag("pretrained", given.get("pretrained", False)),
         load_path=_folder(LOAD_PATH, given.get(LOAD_PATH)),
         save_path=_folder(SAVE_PATH, given.get(SAVE_PATH)),
