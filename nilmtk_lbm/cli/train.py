@@ -72,11 +72,10 @@ def train(
     options = reading.given()
     numbers = [*(buildings or []), *([options.pop("building")] if "building" in options else [])]
     _check_options_apply(homes, numbers, options)
-    wanted = list(dict.fromkeys([*(appliances or []), *(large_loads or [])]))
     frames: list[pd.DataFrame] = []
     for path in homes:
         with terminal.progress(f"Reading {path}", quiet=quiet):
-            found = _read(path, wanted, sample_period, numbers, options)
+            found = _read(path, appliances or None, large_loads or [], sample_period, numbers, options)
         frames += found
         for frame in [] if quiet else found:
             _describe(path, frame)
@@ -113,13 +112,18 @@ def _check_options_apply(homes: list[str], buildings: list[int], options: dict[s
 
 
 def _read(
-    path: str, appliances: list[str] | None, period: int, buildings: list[int], options: dict[str, Any]
+    path: str,
+    appliances: list[str] | None,
+    large: list[str],
+    period: int,
+    buildings: list[int],
+    options: dict[str, Any],
 ) -> list["pd.DataFrame"]:
     from nilmtk_lbm.datasets import dataset_frames
     from nilmtk_lbm.meters import read_home
 
     if _is_data_set(path):
-        return list(dataset_frames(path, appliances or None, period, buildings=buildings or None, mains=True))
+        return list(dataset_frames(path, appliances, period, buildings or None, mains=True, large=large))
     return [read_home(path, **options)]
 
 

@@ -1,8 +1,9 @@
 """A frame of watts for each building, with a column for each appliance that it meters."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from nilmtk_lbm.datasets.files import building_numbers, opened
 from nilmtk_lbm.datasets.installation import import_nilmtk
 from nilmtk_lbm.datasets.plugs import USUAL_APPLIANCES, Plug, choose_plugs, members, plugs_in
-from nilmtk_lbm.datasets.power import called, load_power, side_by_side
+from nilmtk_lbm.datasets.power import called, load_mains, load_power, side_by_side
 from nilmtk_lbm.errors import DataError, suggest, warn
 from nilmtk_lbm.model.settings import TrainingSettings
 from nilmtk_lbm.support import names
@@ -51,11 +52,11 @@ class _Notes:
         said = "; ".join(f"{name!r} in building {', '.join(places)}" for name, places in self.lacking.items())
         return f"These have no meter of their own with readings: {said}.{self.window}"
 
-    def hint(self) -> str:
+    def hint(self, otherwise: str) -> str:
         strange = [name for name in self.lacking if names.best_match(name, self.types) is None]
         if strange and self.types:
             return suggest(strange[0], sorted(self.types))
-        return "Choose other buildings, appliances or dates."
+        return otherwise
 
 
 def dataset_frames(
@@ -64,6 +65,7 @@ def dataset_frames(
     period: int,
     buildings: Sequence[int] | None = None,
     mains: bool = False,
+    large: Sequence[Name] = (),
 ) -> Iterator[pd.DataFrame]:
     """A frame for each building that has any of the appliances, as `group_frames` makes them.
 
@@ -71,31 +73,42 @@ def dataset_frames(
     """
     with opened(dataset) as data:
         groups = [data.buildings[number].elec for number in building_numbers(data, buildings)]
-        yield from group_frames(groups, appliances, period, mains)
+        yield from group_frames(groups, appliances, period, mains, large)
 
 
 def group_frames(
-    groups: Any, appliances: Sequence[Name] | None, period: int, mains: bool = False
+    groups: Any,
+    appliances: Sequence[Name] | None,
+    period: int,
+    mains: bool = False,
+    large: Sequence[Name] = (),
 ) -> Iterator[pd.DataFrame]:
     """Mean watts at steps of `period` seconds, one building in memory at a time.
 
     The columns are "mains", if asked for and measured, and those of `appliances` (by default the usual
     five) that the building has. `attrs` holds "building", "ac_type" (of mains) and "meters", the choices.
+
+    The `large` loads are added. They need only hours, so they and mains keep a coarser step of their own.
     """
-    wanted = list(USUAL_APPLIANCES if appliances is None else name_list(appliances))
+    small = USUAL_APPLIANCES if appliances is None else name_list(appliances)
+    taken = names.pair_up(large, small).values()
+    wanted = [*(name for name in small if name not in taken), *large]
     period, notes, found = TrainingSettings(period).sample_period, _Notes(), False
     for meters in _buildings(groups):
-        if (frame := _building_frame(meters, wanted, period, mains, notes)) is not None:
+        if (frame := _building_frame(meters, wanted, large, period, mains, notes)) is not None:
             found = True
             yield frame
+    if appliances is None and (found or large):
+        notes.lacking = {name: places for name, places in notes.lacking.items() if name in large}
     if not found:
+        hint = notes.hint("Choose other buildings, appliances or dates.")
         raise DataError(
-            f"There is nothing to learn from. {' '.join([*notes.remarks, notes.of_lacking()])} {notes.hint()}"
+            f"There is nothing to learn from. {' '.join([*notes.remarks, notes.of_lacking(), hint])}"
         )
     if choices := notes.of_choices():
         warn(choices)
-    if notes.lacking and appliances is not None:
-        warn(f"{notes.of_lacking()} Each building is skipped for what it lacks.")
+    if notes.lacking:
+        warn(f"{notes.of_lacking()} Each building is skipped for what it lacks. {notes.hint('')}".strip())
 
 
 def _buildings(groups: Any) -> list[list[Any]]:
@@ -119,7 +132,7 @@ def _buildings(groups: Any) -> list[list[Any]]:
 
 
 def _building_frame(
-    meters: list[Any], wanted: list[Name], period: int, mains: bool, notes: _Notes
+    meters: list[Any], wanted: list[Name], large: Sequence[Name], period: int, mains: bool, notes: _Notes
 ) -> pd.DataFrame | None:
     group, building = import_nilmtk().MeterGroup, meters[0].building()
     window = meters[0].store.window
@@ -129,7 +142,9 @@ def _building_frame(
     notes.types.update(plug.name[0] for plug in plugs)
     for name, plug in choose_plugs(wanted, plugs).items():
         own = group([meter for meter in meters if meter.instance() in plug.meters])
-        if (watts := _load_or_remark(own, period, notes)) is not None:
+        if (
+            watts := _load_or_remark(load_mains if name in large else load_power, own, period, notes)
+        ) is not None:
             columns[name], used[name] = watts, str(plug)
             notes.chose(building, name, plug, plugs)
     for name in wanted:
@@ -138,19 +153,23 @@ def _building_frame(
     if not columns:
         return None
     site = [meter for meter in meters if meter.is_site_meter()]
-    if mains and site and (watts := _load_or_remark(group(site), period, notes, net=True)) is not None:
+    load = load_mains if large else partial(load_power, net=True)
+    if mains and site and (watts := _load_or_remark(load, group(site), period, notes)) is not None:
         columns = {"mains": watts, **columns}
-    frame = side_by_side(list(columns.values()), period)
+    parts = list(columns.values())
+    frame = pd.DataFrame(dict(enumerate(parts))) if large else side_by_side(parts, period)
     frame.columns = pd.Index(list(columns), tupleize_cols=False)
     ac_type = columns["mains"].name[1] if "mains" in columns else None
     frame.attrs.update(building=building, ac_type=ac_type, meters=used)
     return frame
 
 
-def _load_or_remark(meter: Any, period: int, notes: _Notes, net: bool = False) -> pd.Series | None:
+def _load_or_remark(
+    load: Callable[[Any, int], pd.Series], meter: Any, period: int, notes: _Notes
+) -> pd.Series | None:
     """One unusable meter does not stop a survey."""
     try:
-        watts = load_power(meter, period, net=net)
+        watts = load(meter, period)
     except DataError as error:
         notes.remarks.append(str(error))
         return None

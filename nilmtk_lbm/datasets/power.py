@@ -38,7 +38,7 @@ def load_power(meter: Any, period: int, *, net: bool = False) -> pd.Series:
 
 
 def load_mains(meter: Any, period: int) -> pd.Series:
-    """Net watts to explain. A coarser meter keeps its own step, so that it does not pass for a fine one."""
+    """Watts of either sign. A coarser meter keeps its own step, so that it does not pass for a fine one."""
     step = max(period, *map(_own_step, members(meter)))
     return load_power(meter, min(step, limits.MAX_SAMPLE_PERIOD), net=True)
 

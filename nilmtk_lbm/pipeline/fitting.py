@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from nilmtk_lbm import timeline
+from nilmtk_lbm import limits, timeline
 from nilmtk_lbm.errors import DataError, ParameterError, suggest, warn
 from nilmtk_lbm.home import training as home_training
 from nilmtk_lbm.home.model import ALWAYS_ON, SOLAR, HomeModel
@@ -43,12 +43,23 @@ def trained(
     if wanted or not large:
         states = training.states(list(wanted or appliances_in(frames)))
         sizes.check_day(list(states.values()), training.sample_period)
-        homes, appliances = to_homes(frames, wanted, training.sample_period)
+        fine = [_without_coarse_mains(frame, training.sample_period) for frame in frames] if large else frames
+        homes, appliances = to_homes(fine, wanted, training.sample_period)
         mapper = Mapper(settings.n_jobs or -1, settings.progress, "Learning evidence", "round")
         learning = mapper if settings.method == "guided" else None
         household = fit_household(homes, appliances, training, prior._populations if prior else {}, learning)
     home = _large_loads(frames, large, training.seed) if large else None
     return replace(household, ac_type=_ac_type(frames), home=home)
+
+
+def _without_coarse_mains(frame: pd.DataFrame, period: int) -> pd.DataFrame:
+    """Hourly mains suits the large loads, and the chains can do without any."""
+    label = next(filter(is_mains, frame.columns), None)
+    if label is None:
+        return frame
+    stamps, watts = timeline.stamps_of(frame.index), timeline.watts_of(frame[label], net=True)
+    spacing = timeline.usual_spacing(timeline.measured(stamps, watts)) or 0
+    return frame.drop(columns=label) if spacing > limits.MAX_COARSENESS * period else frame
 
 
 def _ac_type(frames: Sequence[pd.DataFrame]) -> str | None:
@@ -117,7 +128,7 @@ def _metered_home(frame: pd.DataFrame, wanted: Sequence[Name]) -> MeteredHome | 
 def _generated(watts: Array) -> Array:
     """Loggers give generation either sign. What has the other is the inverter's standby, or a glitch."""
     seen = watts[np.isfinite(watts)]
-    negative = len(seen) and np.percentile(seen, [5, 95]).sum() < 0
+    negative = len(seen) and np.percentile(seen, [1, 99]).sum() < 0
     return np.maximum(-watts if negative else watts, 0)
 
 

@@ -54,7 +54,8 @@ def to_home(frame: pd.DataFrame, appliances: Sequence[Name], period: int) -> Hom
     def days(label: Any) -> list[Any]:
         what = f"The training column {label!r}"
         watts = timeline.watts_of(frame.iloc[:, labels.index(label)], what)
-        timeline.check_rate(timeline.measured(stamps, watts), period, what)
+        if np.isfinite(watts).any():
+            timeline.check_rate(timeline.measured(stamps, watts), period, what)
         found, resolution = grid.resampled(stamps, watts)
         seen = np.array([np.isfinite(day).any() for day in found], dtype=bool)
         coarse = (resolution > limits.MAX_COARSENESS * period) & seen

@@ -82,7 +82,7 @@ class _Melder(Disaggregator):
             A home may lack mains, or some of the appliances.
         appliances : list, optional
             By default the `appliances` parameter; or else kettle, fridge, washing machine, dish washer and
-            microwave, where present.
+            microwave, where present. The `large_loads` parameter adds to them.
         sample_period : int, optional
             Seconds; by default the `sample_period` parameter, or else 120.
         **load_kwargs
@@ -94,10 +94,13 @@ class _Melder(Disaggregator):
             return
         given = self._options.training.get("sample_period") if sample_period is None else sample_period
         period = TrainingSettings(given).sample_period  # type: ignore[arg-type]
-        frames = list(datasets.group_frames(metergroup, wanted, period, mains=True))
+        large = self._options.large_loads
+        frames = list(datasets.group_frames(metergroup, wanted, period, mains=True, large=large))
         present = [name for name in datasets.USUAL_APPLIANCES if any(name in frame for frame in frames)]
         chunks = [chunk_of(dict(frame.items())) for frame in frames]
-        data = TrainingSet().extended(list(wanted or present), chunks)
+        taken = names.pair_up(large, wanted or present).values()
+        small = [name for name in wanted or present if name not in taken]
+        data = TrainingSet().extended([*small, *large], chunks)
         model = self._fitted(data, period)
         self._data, self._sample_period, self.load_model_path = data, period, None
         self._choices = [(frame.attrs["building"], frame.attrs["meters"]) for frame in frames]
