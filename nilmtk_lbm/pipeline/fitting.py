@@ -14,7 +14,7 @@ from nilmtk_lbm.home.solar import DAWN_WATTS
 from nilmtk_lbm.home.synthetic import MeteredHome
 from nilmtk_lbm.model.household import Household
 from nilmtk_lbm.model.settings import Settings, TrainingSettings
-from nilmtk_lbm.pipeline import everyday, sizes
+from nilmtk_lbm.pipeline import everyday, selection, sizes
 from nilmtk_lbm.pipeline.homes import appliances_in, columns_of, is_mains, to_homes
 from nilmtk_lbm.pipeline.mains import Mains
 from nilmtk_lbm.pipeline.prior import PopulationPrior
@@ -35,6 +35,8 @@ def trained(
     if large:
         _check_large(large)
         wanted = _chained(wanted or appliances_in(frames), large)
+        if settings.preset == "paper" and not wanted:
+            raise ParameterError(selection.NO_PAPER)
         if ALWAYS_ON in [*wanted, *large]:
             raise ParameterError(
                 f"{ALWAYS_ON!r} is worked out from the mains. Leave that column out, or rename it."

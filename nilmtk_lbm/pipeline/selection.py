@@ -10,10 +10,14 @@ from nilmtk_lbm.pipeline import everyday
 from nilmtk_lbm.support import names
 from nilmtk_lbm.support.names import Name
 
+NO_PAPER = "The paper has no large loads, and this model has nothing else. Leave preset='paper' out."
+
 
 def reported(household: Household, settings: Settings) -> dict[Name, Name]:
     """The model's own name for each load to report."""
     loads = _for_method(household, settings).loads
+    if settings.preset == "paper" and household.home and not loads:
+        raise ParameterError(NO_PAPER)
     wanted = settings.appliances or loads
     pairs = names.pair_up(wanted, loads)
     for name in [name for name in wanted if name not in pairs]:

@@ -259,3 +259,17 @@ def test_solar_that_is_not_learned_still_corrects_net_mains(month, sun, given):
 def test_one_large_load_cannot_be_learned_twice(month):
     with pytest.raises(ParameterError, match="'EV' and 'car', which both mean 'electric vehicle'"):
         Model.fit([with_a_car(month)], large_loads=["EV", "car"])
+
+
+@pytest.fixture
+def only_large(month, sun, brief_training):
+    frame = with_a_car(month).assign(solar=sun)
+    return partial(Model.fit, [frame], large_loads=["electric vehicle", "solar"])
+
+
+def test_the_paper_s_preset_needs_an_appliance(only_large, month, brief_training):
+    with pytest.raises(ParameterError, match="paper has no large loads"):
+        only_large(preset="paper")
+    assert not brief_training
+    with pytest.raises(ParameterError, match="paper has no large loads"):
+        only_large().explain(month, preset="paper")
