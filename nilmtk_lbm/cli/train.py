@@ -79,8 +79,8 @@ def train(
         frames += found
         for frame in [] if quiet else found:
             _describe(path, frame)
-    with terminal.progress("Training", quiet=quiet):
-        model = Model.fit(frames, method, **parameters)
+    with terminal.progress("Training", quiet=quiet) as tell:
+        model = Model.fit(frames, method, progress=tell, **parameters)
     model.save(out)
     if not quiet:
         print_model(model)

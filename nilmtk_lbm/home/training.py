@@ -32,6 +32,7 @@ from nilmtk_lbm.home.survey import SURVEY, survey_prior
 from nilmtk_lbm.home.synthetic import LEAST_WATTS, UNKNOWN, MeteredHome, Synthesiser
 from nilmtk_lbm.support.arrays import Array, Float32, Indices
 from nilmtk_lbm.support.blas import one_blas_thread
+from nilmtk_lbm.support.progress import Tell
 
 WIDTHS = (48, 64, 80)
 FOLDS = 5  # each network leaves out one home in this many, on which it is then calibrated
@@ -50,16 +51,19 @@ def train(
     networks: int = 1,
     simulate: Collection[str] = (),
     each: Callable[..., Iterable[Weights]] = map,
+    tell: Tell | None = None,
 ) -> HomeModel:
     """A model of the loads that any home meters, and of those to `simulate`, which none need meter.
 
     Each network takes `steps` of descent. With fewer than `FOLDS` homes, none is left out to calibrate on.
     `each` maps training over the networks; a pool of processes gives the same weights sooner.
+    `tell` hears how many of a network's steps are done.
     """
     model, edges = untrained(homes, seed, simulate)
     folds = [left_out(homes, fold) for fold in range(networks)]
     seen = [[home for home in homes if home not in out] for out in folds]
-    weights = each(partial(trained_network, model, edges, steps), seen, [(seed, n) for n in range(networks)])
+    learn = partial(trained_network, model, edges, steps, tell=tell)
+    weights = each(learn, seen, [(seed, n) for n in range(networks)])
     unseen = [out or homes for out in folds]
     return calibrated(replace(model, networks=tuple(weights)), edges, unseen, min(steps, _TRIALS), seed)
 
@@ -103,15 +107,22 @@ def _names(homes: Sequence[MeteredHome], simulate: Collection[str]) -> tuple[str
 
 @one_blas_thread()
 def trained_network(
-    model: HomeModel, edges: Array, steps: int, homes: Sequence[MeteredHome], seed: Sequence[int]
+    model: HomeModel,
+    edges: Array,
+    steps: int,
+    homes: Sequence[MeteredHome],
+    seed: Sequence[int],
+    tell: Tell | None = None,
 ) -> Weights:
     rng, plan = np.random.default_rng(seed), plan_for(len(model.names), model.widths)
     synthesiser, weights = Synthesiser(homes, model.names, rng, edges), initial_weights(plan, rng)
     descent = Descent(weights, steps)
     emphasis = np.array([_EMPHASIS.get(name, 1) for name in model.names], np.float32)
-    for batch, truth, classes in islice(_batches(synthesiser, model.names, rng), steps):
+    for done, (batch, truth, classes) in enumerate(islice(_batches(synthesiser, model.names, rng), steps), 1):
         run = Pass(plan, weights, batch.inputs, batch.means)
         descent.step(run.gradients(_slope(run.output, batch, truth, classes, emphasis)))
+        if tell:
+            tell(done, steps)
     return rounded(weights)
 
 

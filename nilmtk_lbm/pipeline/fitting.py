@@ -20,6 +20,7 @@ from nilmtk_lbm.pipeline.mains import Mains
 from nilmtk_lbm.pipeline.prior import PopulationPrior
 from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.names import Name
+from nilmtk_lbm.support.progress import Progress, reporting
 from nilmtk_lbm.support.threads import Mapper
 from nilmtk_lbm.training.fitting import fit_household
 
@@ -50,7 +51,7 @@ def trained(
         mapper = Mapper(settings.n_jobs or -1, settings.progress, "Learning evidence", "round")
         learning = mapper if settings.method == "guided" else None
         household = fit_household(homes, appliances, training, prior._populations if prior else {}, learning)
-    home = _large_loads(frames, large, training.seed) if large else None
+    home = _large_loads(frames, large, training.seed, settings.progress) if large else None
     return replace(household, ac_type=_ac_type(frames), home=home)
 
 
@@ -71,7 +72,9 @@ def _ac_type(frames: Sequence[pd.DataFrame]) -> str | None:
     return max(timeline.AC_TYPES, key=kinds.count) if kinds else None
 
 
-def _large_loads(frames: Sequence[pd.DataFrame], wanted: Sequence[Name], seed: int) -> HomeModel:
+def _large_loads(
+    frames: Sequence[pd.DataFrame], wanted: Sequence[Name], seed: int, progress: Progress
+) -> HomeModel:
     homes = [home for frame in frames if (home := _metered_home(frame, wanted))]
     for name in wanted:
         if not any(everyday.usual_name(name) in home.loads for home in homes):
@@ -79,7 +82,8 @@ def _large_loads(frames: Sequence[pd.DataFrame], wanted: Sequence[Name], seed: i
                 f"No training home has readings of both 'mains' and the large load {name!r}. "
                 f"{suggest(name, appliances_in(frames))}"
             )
-    return home_training.train(homes, seed)
+    with reporting(progress, "Learning large loads", "steps") as tell:
+        return home_training.train(homes, seed, tell=tell)
 
 
 def _check_large(large: Sequence[Name]) -> None:

@@ -273,3 +273,9 @@ def test_the_paper_s_preset_needs_an_appliance(only_large, month, brief_training
     assert not brief_training
     with pytest.raises(ParameterError, match="paper has no large loads"):
         only_large().explain(month, preset="paper")
+
+
+def test_training_large_loads_tells_of_its_progress(only_large):
+    told = []
+    only_large(progress=lambda *counts: told.append(counts))
+    assert told == [(1, 3), (2, 3), (3, 3)]
