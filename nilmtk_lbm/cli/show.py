@@ -35,6 +35,8 @@ def show(
 
 
 def print_model(model: "Model") -> None:
+    from nilmtk_lbm.pipeline.model import knows_solar
+
     terminal.say(f"Method {model.method}, in steps of {model.sample_period} s", "bold")
     summary = model.summary().rename(columns={"kwh a day": "kWh a day"})
     chains = summary["state watts"] != ""
@@ -43,6 +45,8 @@ def print_model(model: "Model") -> None:
         terminal.appliance_table(shown, {"homes": ",.0f", "days": ",.0f"})
     if not chains.all():
         terminal.say(f"\nRead hour by hour: {', '.join(map(str, summary.index[~chains]))}.")
+    if knows_solar(model):
+        terminal.say("It also estimates solar generation.")
     accuracy = model.accuracy.dropna(how="all").rename(
         columns={"energy_error": "error in daily kWh", "f1": "F1"}
     )

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from nilmtk_lbm.errors import ParameterError
+from nilmtk_lbm.home.model import SOLAR
 from nilmtk_lbm.inference.record import adapted_to_record, explain_record
 from nilmtk_lbm.model.household import Accuracy, Household
 from nilmtk_lbm.model.settings import Settings, TrainingSettings
@@ -193,7 +194,8 @@ class Model:
         return pd.Index(self.appliances, name="appliance", tupleize_cols=False)
 
     def _title(self) -> str:
-        return f"Model: method {self.method!r}, in steps of {self.sample_period} s"
+        solar = "; it also estimates solar" if knows_solar(self) else ""
+        return f"Model: method {self.method!r}, in steps of {self.sample_period} s{solar}"
 
     def __repr__(self) -> str:
         return f"{self._title()}\n{self.summary().round(2).to_string(na_rep='')}"
@@ -233,6 +235,11 @@ def model_fingerprint(model: Model) -> str:
 
 def has_large_loads(model: Model) -> bool:
     return model._household.home is not None
+
+
+def knows_solar(model: Model) -> bool:
+    home = selection.at_work(model._household, model._settings).home
+    return home is not None and SOLAR in home.names
 
 
 def saved_settings(model: Model) -> dict[str, Any]:

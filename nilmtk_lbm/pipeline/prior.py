@@ -65,6 +65,10 @@ class PopulationPrior:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the prior as one JSON file."""
+        if not self._populations:
+            raise ParameterError(
+                "This prior is empty, since large loads have no prior on a day. Save the model instead."
+            )
         model_file.write_prior(path, self._populations)
 
     @property

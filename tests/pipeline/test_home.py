@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from nilmtk_lbm import LBMError, Model, simulate_home
+from nilmtk_lbm.cli.show import print_model
 from nilmtk_lbm.errors import ParameterError
 from nilmtk_lbm.home import training
 from nilmtk_lbm.support.record import total_range
@@ -279,3 +280,16 @@ def test_training_large_loads_tells_of_its_progress(only_large):
     told = []
     only_large(progress=lambda *counts: told.append(counts))
     assert told == [(1, 3), (2, 3), (3, 3)]
+
+
+def test_a_prior_of_large_loads_alone_is_not_saved(pretrained, tmp_path):
+    with pytest.raises(ParameterError, match="large loads have no prior"):
+        pretrained.replace(appliances=LARGE).prior.save(tmp_path / "prior.json")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_printed_model_says_if_it_estimates_solar(only_large, pretrained, capsys):
+    for model, expected in ((only_large(), True), (pretrained.replace(preset="paper"), False)):
+        print_model(model)
+        for text in (repr(model), model._repr_html_(), capsys.readouterr().out):
+            assert ("estimates solar" in text) == expected
