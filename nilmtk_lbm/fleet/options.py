@@ -14,7 +14,8 @@ from nilmtk_lbm.errors import ParameterError
 from nilmtk_lbm.fleet.folder import Folder, Where, reason
 from nilmtk_lbm.meters.options import ReadOptions, zone_named
 from nilmtk_lbm.model.settings import Settings
-from nilmtk_lbm.support.names import best_match, label
+from nilmtk_lbm.pipeline.model import Model, saved_settings, stated_load
+from nilmtk_lbm.support.names import label
 
 HomeOptions = Mapping[str, Mapping[str, Any]] | Where | None
 
@@ -74,11 +75,15 @@ def for_reading(own: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in own.items() if key not in STATEMENTS}
 
 
-def for_solving(own: Mapping[str, Any], shared: Mapping[str, Any]) -> dict[str, Any]:
+def for_solving(own: Mapping[str, Any], model: Model) -> dict[str, Any]:
     """`has` and `lacks` of one home: its own, and the fleet's for each load that those do not name."""
-    named = [name for key in STATEMENTS for name in own.get(key, ())]
+    shared = saved_settings(model)
+    named = {stated_load(model, name) for key in STATEMENTS for name in own.get(key, ())}
     return {
-        key: [*own.get(key, ()), *(name for name in shared[key] or () if best_match(name, named) is None)]
+        key: [
+            *own.get(key, ()),
+            *(name for name in shared[key] or () if stated_load(model, name) not in named),
+        ]
         or None
         for key in STATEMENTS
     }

@@ -14,7 +14,7 @@ from nilmtk_lbm.fleet.options import STATEMENTS, blaming_options_of, for_solving
 from nilmtk_lbm.fleet.reading import Input
 from nilmtk_lbm.fleet.tables import parquet_files
 from nilmtk_lbm.meters import read_home, read_meter
-from nilmtk_lbm.pipeline.model import Model, saved_settings
+from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.prior import summarise_home
 from nilmtk_lbm.support.names import Name
 
@@ -76,7 +76,7 @@ def check_statements(model: Model, homes: Iterable[Home]) -> None:
 
 
 def _for_home(model: Model, home: Home) -> Model:
-    return model.replace(**for_solving(home.options, saved_settings(model)))
+    return model.replace(**for_solving(home.options, model))
 
 
 def _steady(period: int) -> pd.Series:

@@ -242,6 +242,10 @@ def knows_solar(model: Model) -> bool:
     return home is not None and SOLAR in home.names
 
 
+def stated_load(model: Model, name: Name) -> Name | None:
+    return selection.stated_load(model._household, name)
+
+
 def saved_settings(model: Model) -> dict[str, Any]:
     """The model's parameters that can change a result."""
     return {key: getattr(model._settings, key) for key in Settings.saved_names()}

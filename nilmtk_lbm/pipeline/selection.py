@@ -44,14 +44,13 @@ def at_work(household: Household, settings: Settings) -> Household:
 
 def in_own_names(household: Household, settings: Settings) -> Settings:
     """The settings, with `has` and `lacks` checked and spelt as the model spells them."""
-    known = [name for name in dict.fromkeys([*household.loads, SOLAR]) if name != ALWAYS_ON]
 
     def own(key: str, name: Name) -> Name:
-        found = names.best_match(name, known) or everyday.load_meant(name, known)
+        found = stated_load(household, name)
         if found is None:
             raise ParameterError(
                 f"{key} names {name!r}, which is not a load that a home may have or lack. "
-                f"{suggest(name, known)}"
+                f"{suggest(name, _optional(household))}"
             )
         if key == "lacks" and everyday.is_only_part(name, found):
             raise ParameterError(
@@ -64,6 +63,16 @@ def in_own_names(household: Household, settings: Settings) -> Settings:
     if both := [name for name in has if name in lacks]:
         raise ParameterError(f"{both[0]!r} is in both has and lacks. Take it out of one.")
     return replace(settings, has=tuple(dict.fromkeys(has)), lacks=tuple(dict.fromkeys(lacks)))
+
+
+def stated_load(household: Household, name: Name) -> Name | None:
+    """The load that a name in `has` or `lacks` means."""
+    known = _optional(household)
+    return names.best_match(name, known) or everyday.load_meant(name, known)
+
+
+def _optional(household: Household) -> list[Name]:
+    return [name for name in dict.fromkeys([*household.loads, SOLAR]) if name != ALWAYS_ON]
 
 
 def _for_method(household: Household, settings: Settings) -> Household:
