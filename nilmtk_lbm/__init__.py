@@ -8,7 +8,7 @@ from typing import Any
 
 from nilmtk_lbm.errors import LBMError, LBMWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Model": "pipeline.model",

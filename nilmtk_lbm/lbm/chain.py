@@ -26,9 +26,12 @@ class Chain:
     start: Array  # (K,) probabilities at a day's first step; for the long run, see `occupancy`
     transitions: Array  # (K, K), [from, to]
     on_watts: float  # the appliance is on when it draws this much more than standby
+    phases: Array | None = None  # (N, N) transitions that the posterior may use instead; see posterior.phases
 
     def __post_init__(self) -> None:
         freeze(self, "watts", "watts_sd", "watts_jitter", "start", "transitions")
+        if self.phases is not None:
+            freeze(self, "phases")
 
     @classmethod
     def from_levels(cls, watts: Array, start: Array, transitions: Array) -> "Chain":

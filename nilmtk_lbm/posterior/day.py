@@ -16,6 +16,7 @@ from nilmtk_lbm.posterior.edges import Edges
 from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.posterior.likelihood import Reading
 from nilmtk_lbm.posterior.melded import Likelihood, melded_posterior
+from nilmtk_lbm.posterior.phases import Phased
 from nilmtk_lbm.posterior.prior import MeldedPrior
 from nilmtk_lbm.posterior.ranges import Energies, kwh_range
 from nilmtk_lbm.posterior.readout import read_out
@@ -54,9 +55,11 @@ class Melder:
         """`mains` (T,) is a whole day in watts, NaN in gaps. `relaxed` has the relaxed moves (T, K, K)."""
         common = self.guided if any(self.read) else self.unaided
         edges = Edges.of(mains, self.period, common)
+        # The networks know a run's phases better than a chain does.
+        phased = [Phased.of(chain, not read) for chain, read in zip(self.chains, self.read, strict=True)]
         priors = [
-            _prior(chain, population, len(mains), self.period / 3600, self.method, self.pooling)
-            for chain, population in zip(self.chains, self.populations, strict=True)
+            _prior(each.chain, population, len(mains), self.period / 3600, self.method, self.pooling)
+            for each, population in zip(phased, self.populations, strict=True)
         ]
         alone = [
             self._likelihood(i, edges, readings[i], relaxed[i] if relaxed else None)
@@ -65,10 +68,13 @@ class Melder:
         seed = zlib.crc32(np.nan_to_num(mains, nan=-1).round().astype("<i8").tobytes())
         beliefs, contested = [], np.outer([not habits.blurred for habits in self.habits], edges.known)
         for i, shared in enumerate(shared_out(self.chains, alone, contested, common.passes)):
-            posterior = melded_posterior(priors[i], shared, np.random.default_rng(seed), common.draws)
+            random = np.random.default_rng(seed)
+            posterior = melded_posterior(priors[i], phased[i].likelihood(shared), random, common.draws)
             variance = posterior.variance(priors[i].rewards[0], ~np.isnan(mains))
             chain, habits, own = self.chains[i], self.habits[i], self._constants(i)
-            found = read_out(chain, habits, posterior.states, mains, edges, readings[i], own)
+            found = read_out(
+                chain, habits, phased[i].summed(posterior.states), mains, edges, readings[i], own
+            )
             beliefs.append(Belief(*found, variance))
         return beliefs
 

@@ -4,8 +4,7 @@ import shlex
 from dataclasses import dataclass
 
 from nilmtk_lbm.home.model import ALWAYS_ON, SOLAR
-from nilmtk_lbm.pipeline import selection
-from nilmtk_lbm.pipeline.model import Model
+from nilmtk_lbm.pipeline.model import Model, knows_solar
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.support.names import is_a, label
 from nilmtk_lbm.support.ownership import LIKELY_PANELS
@@ -56,8 +55,3 @@ def assumptions(result: Result, model: Model) -> list[Assumption]:
             withheld = 1 - SURE < probability < 1 and not result.solar.any()
             found.append(Assumption(SOLAR, probability, withheld=withheld))
     return sorted(found, key=lambda one: -one.probability)
-
-
-def knows_solar(model: Model) -> bool:
-    home = selection.at_work(model._household, model._settings).home
-    return home is not None and SOLAR in home.names

@@ -12,11 +12,11 @@ from plotly.offline import get_plotlyjs
 
 from nilmtk_lbm import __version__
 from nilmtk_lbm.errors import DataError, ParameterError
-from nilmtk_lbm.pipeline.model import Model
+from nilmtk_lbm.pipeline.model import Model, knows_solar
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.report import bill
 from nilmtk_lbm.report.amounts import roughly
-from nilmtk_lbm.report.assumptions import SURE, assumptions, knows_solar
+from nilmtk_lbm.report.assumptions import SURE, assumptions
 from nilmtk_lbm.report.chart_data import chart_data, shown_runs
 from nilmtk_lbm.report.comparison import comparisons
 from nilmtk_lbm.report.overview import Overview

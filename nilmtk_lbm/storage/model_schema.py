@@ -16,6 +16,7 @@ from nilmtk_lbm.storage import fields
 from nilmtk_lbm.storage.coarse_schema import coarse_from, coarse_to
 from nilmtk_lbm.storage.home_schema import home_from, home_to
 from nilmtk_lbm.storage.network_schema import network_from, network_to
+from nilmtk_lbm.support.arrays import Array
 from nilmtk_lbm.support.checks import flag, name_list, number, whole_number
 from nilmtk_lbm.support.names import Name, is_text
 
@@ -128,7 +129,8 @@ def _entries(
 
 
 def _appliance_to(appliance: Appliance) -> dict[str, Any]:
-    chain = {key: np.asarray(value).tolist() for key, value in asdict(appliance.chain).items()}
+    given = asdict(appliance.chain).items()
+    chain = {key: np.asarray(value).tolist() for key, value in given if value is not None}
     people = _population_to(appliance.population)
     entry: dict[str, Any] = {"name": appliance.name, "chain": chain, "population": people}
     if appliance.output is not None:
@@ -158,7 +160,8 @@ def _accuracy_from(given: Any, where: str) -> Accuracy | None:
 
 
 def _chain_from(given: Any, where: str) -> Chain:
-    fields.record(given, where, ["watts", "start", "transitions"], ["watts_sd", "watts_jitter", "on_watts"])
+    optional = ["watts_sd", "watts_jitter", "on_watts", "phases"]
+    fields.record(given, where, ["watts", "start", "transitions"], optional)
     size = len(fields.items(given["watts"], f"{where}.watts", 1, limits.MAX_STATES))
     watts = fields.numbers(given["watts"], f"{where}.watts", size, 0, 2 * limits.MAX_WATTS)
     if (watts[1:] <= watts[0]).any():
@@ -166,12 +169,7 @@ def _chain_from(given: Any, where: str) -> Chain:
     typed = Chain.from_levels(
         watts,
         fields.probabilities(given["start"], f"{where}.start", size),
-        np.array(
-            [
-                fields.probabilities(row, f"{where}.transitions, each row,", size)
-                for row in fields.items(given["transitions"], f"{where}.transitions", size, size)
-            ]
-        ),
+        _transitions_from(given["transitions"], f"{where}.transitions", size),
     )
     spread, jitter = (
         fields.numbers(
@@ -186,7 +184,24 @@ def _chain_from(given: Any, where: str) -> Chain:
         typed.start,
         typed.transitions,
         number(f"{where}.on_watts", given.get("on_watts", typed.on_watts), 0, limits.MAX_WATTS),
+        _phases_from(given.get("phases"), f"{where}.phases", size),
     )
+
+
+def _transitions_from(rows: Any, where: str, size: int) -> Array:
+    rows = fields.items(rows, where, size, size)
+    return np.array([fields.probabilities(row, f"{where}, each row,", size) for row in rows])
+
+
+def _phases_from(rows: Any, where: str, size: int) -> Array | None:
+    if rows is None:
+        return None
+    count = len(fields.items(rows, where, 2, limits.MAX_STATES))
+    if size == 1 or count <= size or (count - 1) % (size - 1):
+        raise ModelFileError(
+            f"{where} does not fit the chain's {size} states. If you edited those, remove it."
+        )
+    return _transitions_from(rows, where, count)
 
 
 def _population_to(people: Population) -> dict[str, Any]:

@@ -1,12 +1,15 @@
 """Learning an appliance's chain from the homes that metered it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.submeters import Usage
 from nilmtk_lbm.support.arrays import Array, Indices, normalised
+from nilmtk_lbm.training.phases import fit_phases
 
 PSEUDOCOUNT = 0.1
 SMALLEST_SD_WATTS = 2.0
@@ -29,7 +32,7 @@ def fit_chain(homes: Sequence[Usage], states: int, step_hours: float) -> Chain:
             visits += share * np.bincount(path[path >= 0], minlength=size)
     nearest = states_of(watts, levels)
     squares = np.bincount(nearest, weight * (watts - levels[nearest]) ** 2, minlength=size)
-    return Chain(
+    chain = Chain(
         watts=levels + np.quantile([home.standby for home in homes], 0.5, method="lower"),
         watts_sd=np.maximum(np.sqrt(squares / np.maximum(visits, 1e-9)), SMALLEST_SD_WATTS),
         watts_jitter=_jitter(homes, weights, levels),
@@ -37,6 +40,11 @@ def fit_chain(homes: Sequence[Usage], states: int, step_hours: float) -> Chain:
         transitions=normalised(moves + _pseudocounts(visits)),
         on_watts=max(home.on_watts for home in homes),
     )
+    habits = Habits.of(chain, round(3600 * step_hours))
+    if size == 1 or habits.cycling or not habits.long:
+        return chain
+    records = [states_of(np.concatenate(home.days), levels) for home in homes]
+    return replace(chain, phases=fit_phases(chain, records, weights))
 
 
 def _pseudocounts(visits: Array) -> Array:

@@ -119,6 +119,7 @@ def test_a_model_saved_again_by_an_editor_is_the_same(tmp_path, encoding):
         ("appliances 0 chain watts 1", float("nan"), "'kettle': chain.watts"),
         ("appliances 0 chain watts 0", 9000, "begin with the off state"),
         ("appliances 0 chain transitions 1", [0.5, 0.1, 0.1], "must sum to 1, not 0.7"),
+        ("appliances 0 chain phases", [[0.25] * 4] * 4, "phases does not fit the chain's 3 states"),
         ("appliances 0 chain start", [1], "list of 3"),
         ("appliances 0 population cycles 1", 0, "greater than the one before"),
         ("networks", ["../a.json"], "not the name of a network file"),
