@@ -17,18 +17,18 @@ ENERGY, DURATION, CYCLES = range(3)
 
 def gains(power: Array, step_hours: float) -> Array:
     """What a move from state j into state k adds to each statistic: (3, K, K). `power` (K,) is in kW."""
-    on = np.arange(len(power)) > 0
-    table = np.empty((3, len(power), len(power)))
+    table = np.zeros((3, len(power), len(power)))
     table[ENERGY] = step_hours * power
-    table[DURATION] = step_hours * on
-    table[CYCLES] = np.outer(~on, on)
+    table[DURATION, :, 1:] = step_hours
+    table[CYCLES, 0, 1:] = 1
     return table
 
 
 def of_weights(power: Array, first: Array, moves: Array, observed: Mask, step_hours: float) -> Array:
     """tau (3,) of a relaxed path: its first step's weights S[0] (K,) and its moves' H (T-1, K, K)."""
-    total = observed[0] * np.diag(first) + np.einsum("t,tjk->jk", observed[1:].astype(float), moves)
-    return np.einsum("mjk,jk->m", gains(power, step_hours), total)
+    total = observed[1:].astype(float) @ moves.reshape(len(moves), len(power) ** 2)
+    total[:: len(power) + 1] += observed[0] * first
+    return gains(power, step_hours).reshape(3, -1) @ total
 
 
 def of_readings(watts: Array, on: Mask, step_hours: float) -> Array:

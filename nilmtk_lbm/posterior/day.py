@@ -62,14 +62,14 @@ class Melder:
             for each, population in zip(phased, self.populations, strict=True)
         ]
         alone = [
-            self._likelihood(i, edges, readings[i], relaxed[i] if relaxed else None)
-            for i in range(len(priors))
+            each.likelihood(self._likelihood(i, edges, readings[i], relaxed[i] if relaxed else None))
+            for i, each in enumerate(phased)
         ]
         seed = zlib.crc32(np.nan_to_num(mains, nan=-1).round().astype("<i8").tobytes())
         beliefs, contested = [], np.outer([not habits.blurred for habits in self.habits], edges.known)
-        for i, shared in enumerate(shared_out(self.chains, alone, contested, common.passes)):
-            random = np.random.default_rng(seed)
-            posterior = melded_posterior(priors[i], phased[i].likelihood(shared), random, common.draws)
+        chains = [each.chain for each in phased]
+        for i, shared in enumerate(shared_out(chains, alone, contested, common.passes)):
+            posterior = melded_posterior(priors[i], shared, np.random.default_rng(seed), common.draws)
             variance = posterior.variance(priors[i].rewards[0], ~np.isnan(mains))
             chain, habits, own = self.chains[i], self.habits[i], self._constants(i)
             found = read_out(

@@ -29,7 +29,7 @@ class Edges:
     @classmethod
     def of(cls, mains: Array, period: int, constants: Constants) -> "Edges":
         watts = np.zeros(len(mains)) if np.isnan(mains).all() else bridged(mains)
-        sharp = _sharpened(watts, constants.part_step)
+        sharp = sharpened(watts, constants.part_step)
         jump = np.diff(sharp, prepend=sharp[0])
         change = np.abs(np.diff(watts, prepend=watts[0]))
         nearby = _running_median(change, max(round(NEARBY_SECONDS / period), FEWEST_NEARBY))
@@ -58,7 +58,7 @@ def _running_median(values: Array, width: int) -> Array:
     return ndimage.median_filter(np.pad(values, width, mode="symmetric"), width)[width:-width]
 
 
-def _sharpened(watts: Array, part_step: float) -> Array:
+def sharpened(watts: Array, part_step: float) -> Array:
     """Averaging splits a switch over two steps; move the step between to the level on one side."""
     middle = watts[1:-1]
     low, high = np.minimum(watts[:-2], watts[2:]), np.maximum(watts[:-2], watts[2:])

@@ -26,6 +26,12 @@ class Likelihood:
     moves: Array  # (T, K, K)
     shares: Array | None = None  # (T,) a further factor on every change of state, set by competition
 
+    @property
+    def factors(self) -> tuple[Array, Array, Array]:
+        """All three, as the kernels take them."""
+        shares = np.ones(len(self.states)) if self.shares is None else self.shares
+        return np.ascontiguousarray(self.states), self.moves, shares
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
@@ -46,7 +52,8 @@ class Posterior:
 def melded_posterior(
     prior: MeldedPrior, likelihood: Likelihood, random: np.random.Generator, draws: int
 ) -> Posterior:
-    ahead, sums, moves = _filtered(prior.chain, likelihood, len(prior.log_count_factor))
+    chain, moves = prior.chain, paths.weighted_moves(prior.chain.transitions, *likelihood.factors)
+    ahead, sums = paths.forward(chain.start * likelihood.states[0], moves, len(prior.log_count_factor))
     with np.errstate(divide="ignore"):
         chances = _shares(np.log(ahead[-1].sum(axis=0)) + prior.log_count_factor)
     # Unlikely counts get more than their share of draws, since g may yet favour them.
@@ -58,24 +65,15 @@ def melded_posterior(
     weights = _shares(np.log(chances[counts] / each[counts]) + prior.log_size_factor(totals, counts))
     chances = np.bincount(counts, weights, len(each)).astype(float)
     # The sums are exact but for g's effect within each count, so only that is taken from the draws.
-    states, _ = paths.backward(ahead, sums, moves, _ending(ahead, chances))
-    states += paths.occupancy(drawn, weights - chances[counts] / each[counts], prior.chain.size).T
+    states = paths.backward(ahead, sums, moves, _ending(ahead, chances))
+    states += paths.occupancy(drawn, weights - chances[counts] / each[counts], chain.size)
     states = np.maximum(states, 0)
     return Posterior(states / (states @ np.ones(states.shape[1]))[:, None], chances, drawn, weights, visits)
 
 
 def switch_probabilities(chain: Chain, likelihood: Likelihood) -> Array:
     """Of a change of state into each step (T,), under the plain chain."""
-    ahead, sums, moves = _filtered(chain, likelihood, 1)
-    return paths.backward(ahead, sums, moves, ahead[-1] / sums[-1])[1]
-
-
-def _filtered(chain: Chain, likelihood: Likelihood, counts: int) -> tuple[Array, Array, Array]:
-    """The forward pass's weights and sums, and the moves that it was given."""
-    shares = np.ones(len(likelihood.states)) if likelihood.shares is None else likelihood.shares
-    states = np.ascontiguousarray(likelihood.states)
-    moves = paths.weighted_moves(chain.transitions, states, likelihood.moves, shares)
-    return *paths.forward(chain.start * states[0], moves, counts), moves
+    return paths.switching(chain.start, chain.transitions, *likelihood.factors)
 
 
 def _shares(logs: Array) -> Array:

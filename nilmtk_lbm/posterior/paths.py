@@ -64,13 +64,10 @@ def forward(first: Array, moves: Array, counts: int) -> tuple[Array, Array]:
 
 
 @kernel(fastmath=True)
-def backward(ahead: Array, sums: Array, moves: Array, last: Array) -> tuple[Array, Array]:
-    """The probability of each state (T, K), and of a change of state into each step (T,).
-
-    `last` (K, C) is the probability of each state and count at the end of the day.
-    """
+def backward(ahead: Array, sums: Array, moves: Array, last: Array) -> Array:
+    """The probability of each state (T, K), given that of each state and count at the end, `last` (K, C)."""
     steps, size, counts = ahead.shape
-    states, switches, top = np.zeros((steps, size)), np.zeros(steps), counts - 1
+    states, top = np.zeros((steps, size)), counts - 1
     now, ratio = last.copy(), np.zeros((size, counts + 1))
     for t in range(steps - 1, -1, -1):
         for k in range(size):
@@ -83,14 +80,51 @@ def backward(ahead: Array, sums: Array, moves: Array, last: Array) -> tuple[Arra
             for c in range(counts):
                 now[j, c] = 0.0
             for k in range(size):
-                move, cycle, total = moves[t, j, k] / sums[t - 1], int(j == 0 and k > 0), 0.0
-                onward = ratio[k, cycle:]
-                for c in range(counts):
-                    pair = move * ahead[t - 1, j, c] * onward[c]
-                    now[j, c] += pair
-                    total += pair
-                switches[t] += total * (j != k)
-    return states, switches
+                move = moves[t, j, k]
+                if j == 0 and k > 0:
+                    for c in range(counts):
+                        now[j, c] += move * ratio[k, c + 1]
+                else:
+                    for c in range(counts):
+                        now[j, c] += move * ratio[k, c]
+            scale = 1 / sums[t - 1]
+            for c in range(counts):
+                now[j, c] *= ahead[t - 1, j, c] * scale
+    return states
+
+
+@kernel(fastmath=True)
+def switching(start: Array, transitions: Array, states: Array, moves: Array, shares: Array) -> Array:
+    """The probability of a change of state into each step (T,), with `weighted_moves` and no counts."""
+    steps, size = states.shape
+    ahead, switches, behind, then = np.zeros((steps, size)), np.zeros(steps), np.ones(size), np.zeros(size)
+    ahead[0] = start * states[0]
+    for t in range(1, steps):
+        total = 0.0
+        for j in range(size):
+            for k in range(size):
+                ahead[t, k] += ahead[t - 1, j] * transitions[j, k] * moves[t, j, k]
+        for k in range(size):
+            staying = ahead[t - 1, k] * transitions[k, k] * moves[t, k, k]
+            ahead[t, k] = states[t, k] * (shares[t] * ahead[t, k] + (1 - shares[t]) * staying)
+            total += ahead[t, k]
+        for k in range(size):
+            ahead[t, k] /= total
+    for t in range(steps - 1, 0, -1):
+        total = stayed = 0.0
+        for k in range(size):
+            then[k] = states[t, k] * behind[k]
+        for j in range(size):
+            onward, staying = 0.0, transitions[j, j] * moves[t, j, j] * then[j]
+            for k in range(size):
+                onward += transitions[j, k] * moves[t, j, k] * then[k]
+            behind[j] = shares[t] * onward + (1 - shares[t]) * staying
+            total += ahead[t - 1, j] * behind[j]
+            stayed += ahead[t - 1, j] * staying
+        switches[t] = max(1 - stayed / total, 0.0)
+        for j in range(size):
+            behind[j] /= total
+    return switches
 
 
 @kernel
@@ -153,10 +187,9 @@ def _choose(odds: Array, uniform: float) -> int:
 
 @kernel
 def occupancy(paths: Paths, weights: Array, size: int) -> Array:
-    """The summed `weights` (N,) of the paths that are in each state at each step: (K, T)."""
-    found = np.zeros((size, paths.shape[1]))
+    """The summed `weights` (N,) of the paths that are in each state at each step: (T, K)."""
+    found = np.zeros((paths.shape[1], size))
     for n in range(len(weights)):
-        for k in range(size):
-            for t in range(paths.shape[1]):
-                found[k, t] += weights[n] * (paths[n, t] == k)
+        for t in range(paths.shape[1]):
+            found[t, paths[n, t]] += weights[n]
     return found

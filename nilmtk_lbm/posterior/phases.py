@@ -42,11 +42,8 @@ class Phased:
         size = plain.states.shape[1]
         if len(self.plain) == size:
             return plain
-        moves = plain.moves
-        if plain.shares is not None:
-            moves = moves * np.where(np.eye(size, dtype=bool), 1, plain.shares[:, None, None])
         pairs = size * self.plain[:, None] + self.plain
-        return Likelihood(plain.states.take(self.plain, 1), moves.reshape(len(moves), -1).take(pairs, 1))
+        return Likelihood(plain.states.take(self.plain, 1), plain.moves.reshape(-1, size**2).take(pairs, 1))
 
     def summed(self, states: Array) -> Array:
         """The probabilities (T, K) of the plain states, from those (T, N) of the phased ones."""

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from nilmtk_lbm.constants import UNAIDED
 from nilmtk_lbm.lbm.chain import Chain
+from nilmtk_lbm.posterior.edges import sharpened
 from nilmtk_lbm.posterior.habits import Habits
 from nilmtk_lbm.submeters import Usage
 from nilmtk_lbm.support.arrays import Array, Indices, normalised
@@ -13,6 +15,7 @@ from nilmtk_lbm.training.phases import fit_phases
 
 PSEUDOCOUNT = 0.1
 SMALLEST_SD_WATTS = 2.0
+LONG_PHASES, BRIEF_PHASES = 5, 2
 
 
 def fit_chain(homes: Sequence[Usage], states: int, step_hours: float) -> Chain:
@@ -41,10 +44,15 @@ def fit_chain(homes: Sequence[Usage], states: int, step_hours: float) -> Chain:
         on_watts=max(home.on_watts for home in homes),
     )
     habits = Habits.of(chain, round(3600 * step_hours))
-    if size == 1 or habits.cycling or not habits.long:
+    if size == 1 or habits.cycling or habits.blurred:
         return chain
-    records = [states_of(np.concatenate(home.days), levels) for home in homes]
-    return replace(chain, phases=fit_phases(chain, records, weights))
+    records = [np.concatenate(home.days) for home in homes]
+    if not habits.long:  # most of its steps hold a switch, and the posterior sees those put together
+        records = [sharpened(record, UNAIDED.part_step) for record in records]
+    paths = [states_of(record, levels) for record in records]
+    return replace(
+        chain, phases=fit_phases(chain, paths, weights, LONG_PHASES if habits.long else BRIEF_PHASES)
+    )
 
 
 def _pseudocounts(visits: Array) -> Array:

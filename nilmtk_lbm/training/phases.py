@@ -9,19 +9,19 @@ from nilmtk_lbm.posterior import paths
 from nilmtk_lbm.posterior.phases import plain_states
 from nilmtk_lbm.support.arrays import Array, Indices, normalised, stretches
 
-PHASES, ROUNDS = 5, 25
+ROUNDS = 25
 MOST_STATES = 10  # running ones; the posterior's work grows with their square
 FEWEST_RUNS = 5
 MOST_STEPS = 10_000  # of runs; more change the answer little
 SMOOTHING = 0.02  # the weight of the first guess beside the runs, since other makes have other programmes
 
 
-def fit_phases(chain: Chain, records: Sequence[Indices], weights: Array) -> Array | None:
-    """The transitions between phased states, or None if there are too few runs or too many states.
+def fit_phases(chain: Chain, records: Sequence[Indices], weights: Array, most: int) -> Array | None:
+    """The transitions between the states of up to `most` phases; None for too few runs or too many states.
 
     Each of the `records` holds a home's states, with -1 in gaps, and its steps count by its weight.
     """
-    count = min(PHASES, MOST_STATES // (chain.size - 1))
+    count = min(most, MOST_STATES // (chain.size - 1))
     runs = [(run, weight) for path, weight in zip(records, weights, strict=True) for run in _whole_runs(path)]
     if count < 2 or len(runs) < FEWEST_RUNS:
         return None
@@ -44,7 +44,7 @@ def expected_moves(transitions: Array, fits: Array, weight: Array) -> Array:
     The move into step t counts `weight[t - 1]`.
     """
     ahead, sums = paths.forward(1.0 * fits[0], transitions * fits[:, None], 1)
-    states, _ = paths.backward(ahead, sums, transitions * fits[:, None], ahead[-1] / sums[-1])
+    states = paths.backward(ahead, sums, transitions * fits[:, None], ahead[-1] / sums[-1])
     ratio = states[1:] / np.maximum(ahead[1:, :, 0], paths.NEGLIGIBLE)
     return transitions * ((ahead[:-1, :, 0] * (weight / sums[:-1])[:, None]).T @ ratio)
 

@@ -13,6 +13,7 @@ from nilmtk_lbm.inference.day import DayExplainer
 from nilmtk_lbm.lbm.chain import Chain
 from nilmtk_lbm.posterior.edges import FEWEST_NEARBY, NEARBY_SECONDS, Edges
 from nilmtk_lbm.posterior.likelihood import refitted
+from nilmtk_lbm.posterior.phases import Phased
 from nilmtk_lbm.posterior.readout import likely_runs, run_watts
 from nilmtk_lbm.solvers import get_backend
 
@@ -192,7 +193,8 @@ def test_a_day_with_no_reading_has_no_runs_and_no_energy(pretrained, steps):
 def test_deep_in_a_gap_the_chain_gives_its_long_run_mean(model, unseen):
     mains = unseen["mains"].to_numpy()[:720].copy()
     mains[100:700] = np.nan
-    expected = [a.chain.occupancy @ a.chain.watts for a in model._household.appliances]
+    chains = [Phased.of(appliance.chain).chain for appliance in model._household.appliances]
+    expected = [chain.occupancy @ chain.watts for chain in chains]
     np.testing.assert_allclose(explainer_of(model, method="afhmm")(mains).watts[450], expected, rtol=0.01)
 
 

@@ -1,5 +1,6 @@
 """The melded posterior against enumeration of every path of a short day."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -121,9 +122,10 @@ def test_the_induced_density_is_the_chain_s_own():
 
 
 def test_switch_probabilities_match_enumeration():
-    weights = weighed(evidence(3))
-    switches = weights @ (np.diff(PATHS, prepend=PATHS[:, :1]) != 0) / weights.sum()
-    np.testing.assert_allclose(switch_probabilities(CHAIN, evidence(3)), switches, atol=1e-12)
+    shares, changes = np.linspace(0.1, 1, STEPS), np.diff(PATHS, prepend=PATHS[:, :1]) != 0
+    weights = weighed(evidence(3)) * (shares**changes).prod(axis=1)
+    found = switch_probabilities(CHAIN, replace(evidence(3), shares=shares))
+    np.testing.assert_allclose(found, weights @ changes / weights.sum(), atol=1e-12)
 
 
 def test_flat_evidence_returns_the_population_s_table():

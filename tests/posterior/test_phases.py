@@ -48,7 +48,7 @@ def test_phases_that_are_all_alike_leave_the_posterior_as_it_was():
     random, plain = np.random.default_rng(1), plain_states(3, 2)
     chain = Chain.from_levels(np.array([0, 100, 900.0]), np.ones(3) / 3, random.dirichlet(np.ones(3), 3))
     phased = Phased.of(replace(chain, phases=chain.transitions[np.ix_(plain, plain)] / [1, 2, 2, 2, 2]))
-    evidence = Likelihood(*(random.lognormal(size=shape) for shape in ((8, 3), (8, 3, 3), 8)))
+    evidence = Likelihood(*(random.lognormal(size=shape) for shape in ((8, 3), (8, 3, 3))))
     people = Population([0, 1], [0.5, 0.5], [0, 1], [0, 300], [0.1, 0.5], [10, 100])
 
     def states(chain, likelihood):
@@ -83,10 +83,10 @@ def test_phases_place_the_start_and_end_of_a_run_that_the_mains_hides(trained):
     assert wrong[0] < 0.6 * wrong[1]
 
 
-def test_too_few_runs_brief_runs_and_a_fridge_get_no_phases(model):
+def test_too_few_runs_and_a_fridge_get_no_phases(model):
     assert Model.fit([washing_up(3, 0)])._household.appliances[0].chain.phases is None
     chains = {appliance.name: appliance.chain for appliance in model._household.appliances}
-    assert chains["kettle"].phases is None and chains["fridge"].phases is None
+    assert chains["kettle"].phases.shape == (5, 5) and chains["fridge"].phases is None
 
 
 def test_phases_are_saved(trained, tmp_path):
