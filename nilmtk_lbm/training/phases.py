@@ -12,7 +12,7 @@ from nilmtk_lbm.support.arrays import Array, Indices, normalised, stretches
 ROUNDS = 25
 MOST_STATES = 10  # running ones; the posterior's work grows with their square
 FEWEST_RUNS = 5
-MOST_STEPS = 10_000  # of runs; more change the answer little
+MOST_STEPS = 10_000  # of the runs that are learned from, which bounds the memory and time taken
 SMOOTHING = 0.02  # the weight of the first guess beside the runs, since other makes have other programmes
 
 
@@ -25,7 +25,7 @@ def fit_phases(chain: Chain, records: Sequence[Indices], weights: Array, most: i
     runs = [(run, weight) for path, weight in zip(records, weights, strict=True) for run in _whole_runs(path)]
     if count < 2 or len(runs) < FEWEST_RUNS:
         return None
-    runs = runs[:: 1 + sum(len(run) for run, _ in runs) // MOST_STEPS]
+    runs = runs[:: min(1 + sum(len(run) for run, _ in runs) // MOST_STEPS, len(runs) // FEWEST_RUNS)]
     seen = np.concatenate([[0], *(run for run, _ in runs)])
     weight = np.concatenate([np.full(len(run), weight) for run, weight in runs])
     fits = seen[:, None] == plain_states(chain.size, count)
@@ -50,11 +50,10 @@ def expected_moves(transitions: Array, fits: Array, weight: Array) -> Array:
 
 
 def _whole_runs(path: Indices) -> list[Indices]:
-    """Those that no gap cuts, each with the off step that ends it."""
+    """Those that no gap cuts and that are not endless, each with the off step that ends it."""
     edged = np.pad(path, 1, constant_values=-1)
-    return [
-        edged[a : b + 1] for a, b in zip(*stretches(edged > 0), strict=True) if edged[a - 1] == edged[b] == 0
-    ]
+    bounds = zip(*stretches(edged > 0), strict=True)
+    return [edged[a : b + 1] for a, b in bounds if edged[a - 1] == edged[b] == 0 and b - a < MOST_STEPS]
 
 
 def _first_guess(chain: Chain, count: int) -> Array:
