@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from nilmtk_lbm.meters.messages import counted, duration
+from nilmtk_lbm.meters.watts.spacing import held_lengths
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -65,26 +67,27 @@ class Meter:
                 f"{len(lengths):,}, {_duration(lengths.sum())} in all ({lengths.sum() / (end - start):.1%}); "
                 f"the longest is {_duration(lengths.max())} from {longest:%Y-%m-%d %H:%M}"
             )
+        seen, times = self.watts.notna().to_numpy(), self.watts.index.as_unit("us").asi8
+        lengths = (held_lengths(times) if len(times) > 1 else np.ones(len(times)))[seen]
+        mean = np.average(self.watts[seen], weights=lengths) if seen.any() else np.nan
         return [
             f"Column: {' - '.join([drawn, *self.exported])}",
-            f"Unit: {self.unit} ({self.quantity}); mean {self.watts.mean():,.0f} W",
+            f"Unit: {self.unit} ({self.quantity}); mean {mean:,.0f} W",
             f"Time zone: {self.timezone}",
             f"Span: {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({_duration(end - start)})",
-            f"Step: {_duration(self.step)}{self._other_steps()} ({counted(self.watts.count(), 'reading')})",
+            f"Step: {_duration(self.step)}{self._other_steps(lengths)} ({counted(len(lengths), 'reading')})",
             f"Gaps: {gaps}",
             *(f"Note: {note}" for note in self.notes),
         ]
 
-    def _other_steps(self) -> str:
+    def _other_steps(self, lengths: np.ndarray) -> str:
         """Those that differ widely from the usual one, and hold for a tenth of the time or more."""
-        lengths = self.watts.index.to_series().diff().shift(-1)[self.watts.notna().to_numpy()]
-        counts = lengths.value_counts()
-        steps = pd.TimedeltaIndex(counts.index[counts.to_numpy() >= 24])
-        shares = counts[steps].to_numpy() * steps / (self.span[1] - self.span[0])
+        steps, counts = np.unique(lengths, return_counts=True)
+        ratios, shares = steps / (self.step.value / 1000), steps * counts / lengths.sum()
+        named = (counts >= 24) & (shares >= 0.1) & ((ratios < 0.6) | (ratios > 1.6))
         return "".join(
-            f", but {_duration(step)} for {share:.0%} of the time"
-            for step, share in zip(steps, shares, strict=True)
-            if share >= 0.1 and not 0.6 < step / self.step < 1.6
+            f", but {duration(step)} for {share:.0%} of the time"
+            for step, share in zip(steps[named], shares[named], strict=True)
         )
 
     def __repr__(self) -> str:

@@ -7,10 +7,9 @@ from nilmtk_lbm.home.model import ALWAYS_ON, SOLAR
 from nilmtk_lbm.pipeline.model import Model, knows_solar
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.support.names import is_a, label
-from nilmtk_lbm.support.ownership import LIKELY_PANELS
+from nilmtk_lbm.support.ownership import LIKELY_PANELS, SURE, UNLIKELY
 
 TELLING_EXPORT = 0.002  # of all that the meter read; less may be a faulty reading
-SURE = 0.9  # from this probability on, of having a load or of lacking it, only the opposite flag is offered
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Assumption:
     def group(self) -> str:
         if self.withheld:
             return "unsure"
-        return "has" if self.probability >= SURE else "lacks" if self.probability <= 1 - SURE else "unsure"
+        return "has" if self.probability >= SURE else "lacks" if self.probability <= UNLIKELY else "unsure"
 
     def flag(self, verb: str) -> str:
         """`--has NAME` or `--lacks NAME` as typed in a POSIX shell; empty if it would only agree."""
@@ -52,6 +51,6 @@ def assumptions(result: Result, model: Model) -> list[Assumption]:
         ):
             found.append(Assumption(SOLAR, 1.0, settled=True))
         elif knows_solar(model):
-            withheld = 1 - SURE < probability < 1 and not result.solar.any()
+            withheld = UNLIKELY < probability < 1 and not result.solar.any()
             found.append(Assumption(SOLAR, probability, withheld=withheld))
     return sorted(found, key=lambda one: -one.probability)

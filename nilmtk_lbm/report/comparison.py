@@ -7,8 +7,8 @@ from nilmtk_lbm.model.household import Accuracy, Appliance
 from nilmtk_lbm.pipeline.model import Model
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.report.amounts import Amount
-from nilmtk_lbm.report.assumptions import SURE
 from nilmtk_lbm.report.bill import Entry
+from nilmtk_lbm.support.ownership import SURE
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,13 @@ from nilmtk_lbm.pipeline.model import Model, knows_solar
 from nilmtk_lbm.pipeline.result import Result
 from nilmtk_lbm.report import bill
 from nilmtk_lbm.report.amounts import roughly
-from nilmtk_lbm.report.assumptions import SURE, assumptions
+from nilmtk_lbm.report.assumptions import assumptions
 from nilmtk_lbm.report.chart_data import chart_data, shown_runs
 from nilmtk_lbm.report.comparison import comparisons
 from nilmtk_lbm.report.overview import Overview
 from nilmtk_lbm.storage.results import write_together
 from nilmtk_lbm.support.checks import number
+from nilmtk_lbm.support.ownership import SURE
 
 TITLE = "Where your electricity went"
 WARNING = "Warning: "

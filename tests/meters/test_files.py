@@ -293,8 +293,9 @@ def test_stem(name, stem):
     assert meter_stem(name) == stem
 
 
-def test_the_description_names_a_second_step(sample):
-    home = sample.home(periods=600, tz="UTC")
-    text = sample.text(pd.concat([home.iloc[:300:5], home.iloc[300:]]), "time,Power (W)")
+def test_the_description_names_a_second_step_and_weighs_its_mean_by_time(sample):
+    home = sample.home(periods=600, tz="UTC") * 0
+    text = sample.text(pd.concat([home.iloc[:300:5] + 200, home.iloc[300:] + 600]), "time,Power (W)")
     described = sample.read(text, timezone="UTC").describe()
     assert "Step: 1 min, but 5 min for 50% of the time (360 readings)" in described
+    assert "Unit: W (power); mean 400 W" in described

@@ -103,7 +103,7 @@ def test_two_coarse_steps_are_both_named(home, pretrained):
     mains = home["mains"]
     parts = mains.loc[:"2024-10-27"].resample("h").mean(), mains.loc["2024-10-28":].resample("30min").mean()
     text = sections(pretrained.explain(pd.concat(parts)), pretrained)["trust"]
-    assert "one reading every 30 minutes or hour." in text
+    assert "one reading every hour or 30 minutes." in text
 
 
 def test_the_bill_has_each_load_s_range_and_no_row_for_one_that_is_lacking(whole_bill, pretrained):
