@@ -72,10 +72,8 @@ class Melder:
             posterior = melded_posterior(priors[i], shared, np.random.default_rng(seed), common.draws)
             variance = posterior.variance(priors[i].rewards[0], ~np.isnan(mains))
             chain, habits, own = self.chains[i], self.habits[i], self._constants(i)
-            found = read_out(
-                chain, habits, phased[i].summed(posterior.states), mains, edges, readings[i], own
-            )
-            beliefs.append(Belief(*found, variance))
+            states = phased[i].summed(posterior.states)
+            beliefs.append(Belief(*read_out(chain, habits, states, mains, edges, readings[i], own), variance))
         return beliefs
 
     def ranges(self, mains: Array, beliefs: Sequence[Belief]) -> tuple[Array, Array]:

@@ -50,9 +50,8 @@ def fit_chain(homes: Sequence[Usage], states: int, step_hours: float) -> Chain:
     if not habits.long:  # most of its steps hold a switch, and the posterior sees those put together
         records = [sharpened(record, UNAIDED.part_step) for record in records]
     paths = [states_of(record, levels) for record in records]
-    return replace(
-        chain, phases=fit_phases(chain, paths, weights, LONG_PHASES if habits.long else BRIEF_PHASES)
-    )
+    most = LONG_PHASES if habits.long else BRIEF_PHASES
+    return replace(chain, phases=fit_phases(chain, paths, weights, most))
 
 
 def _pseudocounts(visits: Array) -> Array:

@@ -9,6 +9,7 @@ from nilmtk_lbm import Model
 from nilmtk_lbm.evidence.coarse.reading import read_days
 from nilmtk_lbm.home.evidence import evidence_from
 from nilmtk_lbm.home.inputs import detail_of, prepared
+from nilmtk_lbm.posterior.phases import Phased
 
 FORMAT_2 = Path(__file__).parent / "format-2"  # never to be regenerated
 
@@ -40,3 +41,12 @@ def test_it_opens_whole_and_explains_any_step(tmp_path, unseen):
 def test_its_networks_read_as_they_did():
     found = readings(Model.load(FORMAT_2 / "model")._household)
     np.testing.assert_allclose(found, np.loadtxt(FORMAT_2 / "readings.txt"), rtol=1e-3, atol=1e-3)
+
+
+def test_a_chain_s_phases_keep_their_order_of_states(unseen):
+    model = Model.load(FORMAT_2 / "phased")
+    saved = json.loads((FORMAT_2 / "phased" / "model.json").read_bytes())["appliances"][0]["chain"]
+    phased = Phased.of(model._household.appliances[0].chain).chain
+    assert phased.transitions.tolist() == saved["phases"]
+    assert phased.watts.tolist() == saved["watts"] + saved["watts"][1:]
+    assert model.explain(unseen["mains"].iloc[:720]).power["kettle"].max() > 1000
