@@ -68,14 +68,14 @@ class Meter:
                 f"the longest is {_duration(lengths.max())} from {longest:%Y-%m-%d %H:%M}"
             )
         seen, times = self.watts.notna().to_numpy(), self.watts.index.as_unit("us").asi8
-        lengths = (held_lengths(times) if len(times) > 1 else np.ones(len(times)))[seen]
-        mean = np.average(self.watts[seen], weights=lengths) if seen.any() else np.nan
+        held = (held_lengths(times) if len(times) > 1 else np.ones(len(times)))[seen]
+        mean = np.average(self.watts[seen], weights=held) if seen.any() else np.nan
         return [
             f"Column: {' - '.join([drawn, *self.exported])}",
             f"Unit: {self.unit} ({self.quantity}); mean {mean:,.0f} W",
             f"Time zone: {self.timezone}",
             f"Span: {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({_duration(end - start)})",
-            f"Step: {_duration(self.step)}{self._other_steps(lengths)} ({counted(len(lengths), 'reading')})",
+            f"Step: {_duration(self.step)}{self._other_steps(held)} ({counted(len(held), 'reading')})",
             f"Gaps: {gaps}",
             *(f"Note: {note}" for note in self.notes),
         ]

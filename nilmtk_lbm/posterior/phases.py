@@ -1,6 +1,6 @@
 """A chain whose runs pass through phases, such as a dish washer's wash, rinse and hot rinse.
 
-A plain chain may leave a state at any step, so its runs can end at once or swallow the next hour's kettle.
+A plain chain may leave a state at any step, so it knows a run's mean length and little else of it.
 With a copy of the running states for each phase, runs have a usual length and order. State 0 is off, and
 the others are the chain's K - 1 running states for the first phase, then for the second, and so on.
 """

@@ -3,9 +3,10 @@
 import numpy as np
 
 from nilmtk_lbm.support.arrays import Array
+from nilmtk_lbm.support.record import COVERAGE
 
 UNLIKELY = 0.1  # a load that is less probable than this gets no energy and no range
-SURE = 0.95  # until a load is this probable, the 90% range of its total starts at nothing
+SURE = (1 + COVERAGE) / 2  # until a load is this probable, the range of its total starts at nothing
 LIKELY_PANELS = 0.5  # from this probability on, export is said to come from solar panels
 
 

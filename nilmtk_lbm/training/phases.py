@@ -43,8 +43,9 @@ def expected_moves(transitions: Array, fits: Array, weight: Array) -> Array:
 
     The move into step t counts `weight[t - 1]`.
     """
-    ahead, sums = paths.forward(1.0 * fits[0], transitions * fits[:, None], 1)
-    states = paths.backward(ahead, sums, transitions * fits[:, None], ahead[-1] / sums[-1])
+    moves = transitions * fits[:, None]
+    ahead, sums = paths.forward(1.0 * fits[0], moves, 1)
+    states = paths.backward(ahead, sums, moves, ahead[-1] / sums[-1])
     ratio = states[1:] / np.maximum(ahead[1:, :, 0], paths.NEGLIGIBLE)
     return transitions * ((ahead[:-1, :, 0] * (weight / sums[:-1])[:, None]).T @ ratio)
 
